@@ -68,7 +68,7 @@ def test_outsize_text_is_refused_as_a_response_and_as_a_calibration(kind):
 
 
 def test_only_numbers_that_are_read_one_by_one_have_a_limit_of_their_own(monkeypatch):
-    monkeypatch.setattr("equalizer.formats.table.MAX_IRREGULAR_VALUES", 3000)
+    monkeypatch.setattr("equalizer.formats.responses.text.table.MAX_IRREGULAR_VALUES", 3000)
 
     def read(row):
         Path("t.txt").write_text("".join(row.format(hz, 80, -hz / 100) + "\n" for hz in range(20, 5000)))

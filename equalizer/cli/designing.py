@@ -36,6 +36,8 @@ def _size(correction: "equalizer.Correction") -> dict[str, Any]:
         "design response.wav -o filter.yaml",
         "design response.wav -o filter.yaml --use music --cut-modes",
         "design seat-1.wav seat-2.wav seat-3.wav -o filter.yaml --report design.html",
+        "design left.txt right.txt --speakers 1,2 -o filter.yaml",
+        "design room.mdat --channel Left,Right -o filter.yaml",
         "design response.wav -o filter.yaml --band 200 20000 --gate 10 --sections 64",
         "design --spec configs/paper-example-1.yaml -o filter.yaml",
     )
@@ -45,18 +47,17 @@ def _size(correction: "equalizer.Correction") -> dict[str, Any]:
 @options.design_options
 @options.rate("The filter's sample rate.  [default: the response's]")
 @click.option("--spec", type=options.PATH, metavar="FILE", help="Design to a written specification instead.")
-@options.channels
-@options.raw_rate
+@click.option("--speakers", type=options.CHANNELS, help="The responses are these speakers in turn, such as 1,2.")
+@options.reading
 @options.reports
 @options.overwrite
 @options.as_json
 def design(responses: tuple[Path, ...], out: Path, spec: Path | None, as_json: bool, **values: Any) -> None:
     """Design a correction from measurements.
 
-    Several RESPONSES are microphone positions of the same speakers.
+    Several RESPONSES are microphone positions of the same speakers, unless --speakers says which is which.
     """
     from equalizer.workflows.designing import design_table, size_note
-    from equalizer.workflows.inputs import as_response
 
     if bool(responses) == bool(spec):
         raise InputError(
@@ -67,10 +68,13 @@ def design(responses: tuple[Path, ...], out: Path, spec: Path | None, as_json: b
         _design_to_spec(spec, out, as_json, values)
         return
     settings = options.design_settings(values, "rate_hz")
-    measured = [as_response(path, values["channels"], values["raw_rate"]) for path in responses]
+    measured = options.response_files(responses, values)
     with terminal() as screen:
         result = equalizer.design_correction(
-            measured, settings, progress=screen.progress, **options.given(values, "report", "figures", "overwrite")
+            measured,
+            settings,
+            progress=screen.progress,
+            **options.given(values, "speakers", "report", "figures", "overwrite"),
         )
     result.correction.save(out, overwrite=values["overwrite"])
     show(
@@ -85,7 +89,7 @@ def design(responses: tuple[Path, ...], out: Path, spec: Path | None, as_json: b
 
 
 def _design_to_spec(spec: Path, out: Path, as_json: bool, values: dict[str, Any]) -> None:
-    if set(options.given(values, *values)) - {"method", "rate_hz", "overwrite"}:
+    if values["channels"] or set(options.given(values, *values)) - {"method", "rate_hz", "overwrite", "channels"}:
         raise InputError("With --spec, only --method and --rate apply. Put everything else in the specification.")
     correction, fit = equalizer.design_from_spec(spec, method=values["method"])
     correction = equalizer.refit(correction, values["rate_hz"] or correction.sample_rate)
@@ -102,6 +106,7 @@ def _design_to_spec(spec: Path, out: Path, as_json: bool, values: dict[str, Any]
 @click.command(
     epilog=options.examples(
         "align main.wav sub.wav -o filter.yaml --band 40 160",
+        "align room.mdat --channel Left,Right,Sub -o filter.yaml",
         "align left-right-sub.wav -o filter.yaml --correct",
         "align main-1.wav sub-1.wav main-2.wav sub-2.wav --positions 2 -o filter.yaml",
     )
@@ -120,26 +125,23 @@ def _design_to_spec(spec: Path, out: Path, as_json: bool, values: dict[str, Any]
 @click.option("--config", type=options.PATH, metavar="FILE", help="Design settings for that correction.")
 @options.use_options
 @options.rate("The filter's sample rate.  [default: the first response's]")
-@options.raw_rate
+@options.reading
 @options.reports
 @options.overwrite
 @options.as_json
-def align(
-    responses: tuple[Path, ...], out: Path, correct: bool, raw_rate: int | None, as_json: bool, **values: Any
-) -> None:
+def align(responses: tuple[Path, ...], out: Path, correct: bool, as_json: bool, **values: Any) -> None:
     """Align subwoofers with main speakers.
 
     The measurements must share a timing reference.
     """
     from equalizer.workflows.aligning import alignment_table, alignment_verdict
-    from equalizer.workflows.inputs import as_response
 
     _check_destination(out, list(responses), values)
     for_correction = {name: values.pop(name) for name in ("config", *options.USE_NAMES)}
     wanted = correct or options.given(for_correction, *for_correction)
     settings = options.design_settings(for_correction) if wanted else None
     with terminal() as screen:
-        measured = [as_response(path, None, raw_rate) for path in responses]
+        measured = options.response_files(responses, values)
         result = equalizer.align(measured, correct=settings, progress=screen.progress, **values)
     correction = result.correction
     correction.save(out, overwrite=values["overwrite"])

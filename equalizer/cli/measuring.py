@@ -152,20 +152,16 @@ def _snr_table(result: "Measurement") -> list[list[str]]:
 @click.argument("response", type=options.PATH)
 @options.band("--band", "band_hz", "The frequencies to show.  [default: where the speaker plays]")
 @options.gate
-@options.channels
-@options.raw_rate
+@options.reading
 @options.reports
 @options.overwrite
 @options.as_json
-def analyze(
-    response: Path, channels: tuple[int, ...] | None, raw_rate: int | None, as_json: bool, **values: Any
-) -> None:
+def analyze(response: Path, as_json: bool, **values: Any) -> None:
     """Show a response's group delay."""
     from equalizer.workflows.analyzing import analysis_table
-    from equalizer.workflows.inputs import as_response, check_outputs
 
-    check_outputs([response], values["report"])
-    result = equalizer.analyze(as_response(response, channels, raw_rate), **values)
+    (source,) = options.response_files([response], values)
+    result = equalizer.analyze(source, **values)
     derived = ("bulk_delay_ms", "relative_ms", "excess_ms", "spread_ms")
     curves = [{**plain(curve), **{name: getattr(curve, name) for name in derived}} for curve in result.channels]
     hz = result.channels[0].frequency_hz
@@ -192,19 +188,17 @@ def analyze(
 )
 @click.argument("response", type=options.PATH)
 @options.destination("The file to write: .wav, or .frd or .txt for FRD.")
-@options.channels
-@options.raw_rate
+@options.reading
 @options.overwrite
 @options.as_json
-def convert(
-    response: Path, out: Path, channels: tuple[int, ...] | None, raw_rate: int | None, overwrite: bool, as_json: bool
-) -> None:
+def convert(response: Path, out: Path, overwrite: bool, as_json: bool, **values: Any) -> None:
     """Save a response as WAV or FRD."""
     from equalizer.workflows.inputs import as_response, check_outputs
 
     check_outputs([response], out)
-    equalizer.write_response(as_response(response, channels, raw_rate), out, overwrite=overwrite)
-    show(as_json, {}, wrote=[out])
+    found = as_response(options.response_files([response], values)[0])
+    equalizer.write_response(found, out, overwrite=overwrite)
+    show(as_json, {}, notes=found.notes, warnings=found.warnings, wrote=[out])
 
 
 COMMANDS = (devices, sweep, measure, analyze, convert)

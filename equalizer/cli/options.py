@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,6 +16,7 @@ from equalizer.errors import InputError
 
 if TYPE_CHECKING:
     from equalizer.audio.device import Device
+    from equalizer.workflows.inputs import ResponseFile
 
 PATH = click.Path(path_type=Path, readable=False)
 Decorator = Callable[[Any], Any]
@@ -70,8 +71,16 @@ engine = click.option("--engine", default="auto", metavar="NAME", help="auto (th
 gate = click.option(
     "--gate", "gate_ms", type=float, metavar="MS", help="Keep this long after the direct peak.  [default: by frequency]"
 )
-raw_rate = click.option("--raw-rate", type=int, metavar="HZ", help="The sample rate of headerless float32 input.")
-channels = click.option("--channel", "channels", type=CHANNELS, help="Use only these channels of the input.")
+reading = together(
+    click.option(
+        "--channel",
+        "channels",
+        multiple=True,
+        metavar="N|NAME[,...]",
+        help="Use only these channels of the input, or these measurements of a project.",
+    ),
+    click.option("--raw-rate", type=int, metavar="HZ", help="The sample rate of headerless float32 input."),
+)
 reports = together(
     click.option("--report", type=PATH, metavar="FILE", help="Write an HTML report."),
     click.option("--figures", type=PATH, metavar="DIR", help="Save the report's figures as PNG."),
@@ -156,6 +165,14 @@ DESIGN_NAMES = (*USE_NAMES, "band_hz", "gate_ms", "sections", "tolerance_ms", "t
 
 def given(values: dict[str, Any], *names: str) -> dict[str, Any]:
     return {name: values[name] for name in names if values.get(name) is not None}
+
+
+def response_files(paths: Sequence[Path], values: dict[str, Any]) -> list["ResponseFile"]:
+    """Takes the `reading` options out of `values`."""
+    from equalizer.workflows.inputs import ResponseFile
+
+    channels, raw_rate_hz = values.pop("channels"), values.pop("raw_rate")
+    return [ResponseFile(path, channels, raw_rate_hz) for path in paths]
 
 
 def design_settings(values: dict[str, Any], *more: str) -> "equalizer.DesignSettings":

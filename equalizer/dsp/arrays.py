@@ -10,7 +10,8 @@ Array = NDArray[Any]
 
 def frozen(values: ArrayLike) -> Array:
     """A read-only float64 copy, so that the values holding it never change."""
-    array = np.array(values, dtype=np.float64, order="C")
+    with np.errstate(invalid="ignore"):  # a damaged file's signalling NaN is refused by whoever holds the copy
+        array = np.array(values, dtype=np.float64, order="C")
     array.flags.writeable = False
     return array
 

@@ -51,7 +51,7 @@ def bulk_delay_s(hz: Array, magnitude: Array, phase: Array) -> float:
     return delay
 
 
-def response_from_spectrum(hz: Array, level_db: Array, phase: Array, timing_reference: str | None) -> Response:
+def response_from_spectrum(hz: Array, level_db: Array, phase: Array) -> Response:
     """The impulse response with this level and phase, continued smoothly past the table's ends."""
     from scipy.interpolate import Akima1DInterpolator  # slow to import
 
@@ -84,6 +84,5 @@ def response_from_spectrum(hz: Array, level_db: Array, phase: Array, timing_refe
         samples=np.roll(np.fft.irfft(magnitude * np.exp(1j * angle), size), lead),
         sample_rate=rate,
         start_s=delay - lead / rate,
-        timing_reference=timing_reference,
         band_hz=(hz[0], hz[-1]),
     )

@@ -14,6 +14,7 @@ _LONGEST_PULSE_S = 0.05  # its energy, as time spent at its peak level
 _LEAD_S, _TAIL_S = 1.0, 3.0  # more than the longest gate looks at
 _FARTHEST_APART_S = 10
 NO_REFERENCE = "none"
+ZERO_MOVED = "zero_moved_ms"  # a detail: how much later than the timing reference someone put time zero
 THIRD_OCTAVES_HZ = 1000 * 2 ** (np.arange(-17, 14) / 3)
 
 
@@ -27,6 +28,8 @@ class Response:
     noise_db          (channels, 31): noise per sample in the third octaves from 20 Hz to 20 kHz, if measured
     details           facts for people: devices, drift, date
     file_name         of the file that it was read from, if any
+    channel_names     as that file calls them, if it does
+    notes, warnings   what was assumed or mended in reading it
     """
 
     samples: Array
@@ -37,6 +40,9 @@ class Response:
     noise_db: Array | None = None
     details: dict[str, str | float | bool] = field(default_factory=dict)
     file_name: str | None = None
+    channel_names: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         samples = frozen(self.samples)
@@ -66,7 +72,8 @@ class Response:
         """Only these channels, counted from 1."""
         columns = [checks.whole("The channel", channel, 1, self.channel_count) - 1 for channel in channels]
         noise = None if self.noise_db is None else self.noise_db[columns]
-        return replace(self, samples=self.samples[:, columns], noise_db=noise)
+        names = tuple(self.channel_names[column] for column in columns if column < len(self.channel_names))
+        return replace(self, samples=self.samples[:, columns], noise_db=noise, channel_names=names)
 
 
 def require_sound(response: Response) -> None:
@@ -96,3 +103,10 @@ def around_the_pulses(response: Response) -> Response:
     if first == 0 and last >= len(response.samples):
         return response
     return replace(response, samples=response.samples[first:last], start_s=response.start_s + first / rate)
+
+
+def as_measured(response: Response) -> Response:
+    """With time zero back at the timing reference, as it must be to compare two measurements."""
+    details = dict(response.details)
+    moved_s = checks.number(ZERO_MOVED, details.pop(ZERO_MOVED, 0)) / 1e3
+    return replace(response, start_s=response.start_s + moved_s, details=details) if moved_s else response

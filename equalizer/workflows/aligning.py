@@ -22,14 +22,21 @@ from equalizer.dsp.correction import (
     through,
 )
 from equalizer.dsp.noise import valid_band
-from equalizer.dsp.response import Response
+from equalizer.dsp.response import Response, as_measured
 from equalizer.dsp.windows import Window
 from equalizer.errors import InputError
 from equalizer.formats.files import PathLike
 from equalizer.progress import Progress, silent
 from equalizer.report.content import Report, SumCurves, Table
 from equalizer.report.page import write_report
-from equalizer.workflows.inputs import ResponseSource, as_pulses, check_outputs, simulation_notes
+from equalizer.workflows.inputs import (
+    ResponseSource,
+    as_seats,
+    check_outputs,
+    reading_notes,
+    reading_warnings,
+)
+from equalizer.workflows.speakers import SUBWOOFER, speaker_kind
 
 
 def align(
@@ -58,11 +65,20 @@ def align(
     )
     if left_over or not each:
         raise InputError(f"{len(responses)} responses cannot be {positions} positions of the same speakers.")
-    measured = [as_pulses(source) for source in responses]
-    grouped = [measured[start : start + each] for start in range(0, len(measured), each)]
-    if each == 1 and measured[0].channel_count == 1:
+    sources = [as_seats(source) for source in responses]
+    grouped = [
+        [as_measured(response) for part in parts for response in part]
+        for start in range(0, len(sources), each)
+        for parts in zip(*sources[start : start + each], strict=False)
+    ]
+    measured = [response for position in grouped for response in position]
+    if sum(response.channel_count for response in grouped[0]) == 1:
         raise InputError("Give a main speaker and a subwoofer: two responses, or one with a channel for each.")
-    mains = measured[0].channel_count - (each == 1) if mains is None else mains
+    if mains is None:
+        mains = sum(response.channel_count for response in sources[0][0])
+        if each == 1:
+            names = [name for response in grouped[0] for name in response.channel_names]
+            mains -= _named_subwoofers(names) or 1
     rate = checks.sample_rate(rate_hz or measured[0].sample_rate)
     most = checks.whole("The number of sections", sections, 0, MOST_ALIGNING_SECTIONS)
     result = align_outputs(grouped, mains, band_hz, most, rate, progress)
@@ -72,7 +88,11 @@ def align(
         seat = summation.on_one_clock(grouped[0], rate)
         directs = {main: Window().apply(seat.samples[:, main], rate)[0] for main in range(mains)}
         result = replace(result, warnings=(*result.warnings, *wiring_warnings(directs, rate, valid_band(seat))))
-    result = replace(result, notes=(*result.notes, *simulation_notes(measured)))
+    result = replace(
+        result,
+        notes=(*result.notes, *reading_notes(measured)),
+        warnings=(*reading_warnings(measured), *result.warnings),
+    )
     curves = SumCurves(result.frequency_hz, result.before_db, result.after_db, result.perfect_db, "After (predicted)")
     content = Report(
         title="Subwoofer alignment",
@@ -85,6 +105,13 @@ def align(
     )
     write_report(content, report, figures, overwrite=overwrite)
     return result
+
+
+def _named_subwoofers(names: Sequence[str]) -> int:
+    is_subwoofer = [speaker_kind(name) == SUBWOOFER for name in names]
+    if is_subwoofer != sorted(is_subwoofer):
+        raise InputError(f"The measurements are {', '.join(names)}. Put the mains first and the subwoofers last.")
+    return sum(is_subwoofer)
 
 
 def _with_correction(

@@ -17,7 +17,7 @@ from equalizer.dsp.windows import Window
 from equalizer.formats.files import PathLike
 from equalizer.report.content import Comparison, Report, Table
 from equalizer.report.page import write_report
-from equalizer.workflows.inputs import ResponseSource, as_pulses, check_outputs, simulation_notes
+from equalizer.workflows.inputs import ResponseSource, as_pulses, check_outputs, reading_notes
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,7 +40,8 @@ def analyze(
 ) -> Analysis:
     """Estimate each channel's group delay. `report` is an HTML file to write, `figures` a folder for PNG files."""
     check_outputs([response], report, folder=figures)
-    measured, warnings = as_pulses(response), []
+    measured = as_pulses(response)
+    warnings = list(measured.warnings)
     window = Window(None if gate_ms is None else checks.gate_ms(gate_ms))
     rate, channels = measured.sample_rate, range(measured.channel_count)
     if band_hz is None:
@@ -60,7 +61,7 @@ def analyze(
         )
     grid = log_grid(band)
     curves = tuple(estimate_delay(measured, channel, grid, window) for channel in channels)
-    notes = (f"The band is {describe(band)}.", f"The window keeps {window}.", *simulation_notes([measured]))
+    notes = (f"The band is {describe(band)}.", f"The window keeps {window}.", *reading_notes([measured]))
     result = Analysis(
         channels=curves,
         band_hz=band,

@@ -12,17 +12,20 @@ from equalizer.dsp.refit import for_rate
 from equalizer.dsp.response import Response
 from equalizer.dsp.smoothing import log_grid
 from equalizer.dsp.summation import mains_with_subwoofers
+from equalizer.errors import InputError
 from equalizer.formats.files import PathLike
 from equalizer.progress import Progress, silent
 from equalizer.report.content import Comparison, Report, Table, without_empty_columns
 from equalizer.report.page import write_report
-from equalizer.workflows.inputs import ResponseSource, as_pulses, check_outputs, simulation_notes
+from equalizer.workflows.inputs import ResponseSource, as_seats, check_outputs, reading_notes, reading_warnings
+from equalizer.workflows.speakers import arranged
 
 
 def design_correction(
     responses: ResponseSource | Sequence[ResponseSource],
     settings: DesignSettings | None = None,
     *,
+    speakers: Sequence[int] | None = None,
     report: PathLike | None = None,
     figures: PathLike | None = None,
     overwrite: bool = False,
@@ -34,9 +37,16 @@ def design_correction(
     """
     sources = list(responses) if isinstance(responses, list | tuple) else [responses]
     check_outputs(sources, report, folder=figures)
-    measured = [as_pulses(source) for source in sources]  # type: ignore[arg-type]
+    seats = [seat for source in sources for seat in as_seats(source, must_choose=speakers is None)]  # type: ignore[arg-type]
+    if not seats:
+        raise InputError("Give at least one response.")
+    read, (measured, doubts) = [response for seat in seats for response in seat], arranged(seats, speakers)
     result = designer.design_correction(measured, settings or DesignSettings(), progress)
-    result = replace(result, notes=(*result.notes, *simulation_notes(measured)))
+    result = replace(
+        result,
+        notes=(*result.notes, *reading_notes(read)),
+        warnings=(*reading_warnings(read), *doubts, *result.warnings),
+    )
     if report or figures:
         write_report(design_report(result, measured[0]), report, figures, overwrite=overwrite)
     return result

@@ -15,6 +15,7 @@ from equalizer.dsp import allpass, summation
 from equalizer.dsp.arrays import Array
 from equalizer.dsp.cascade_fit import Cascade
 from equalizer.dsp.correction import ChannelFilter, Correction
+from equalizer.dsp.joining import FARTHEST_APART_S
 from equalizer.dsp.origin import SumPrediction, origin_of
 from equalizer.dsp.response import NO_REFERENCE, Response, require_sound
 from equalizer.dsp.safe_band import measured_band
@@ -27,7 +28,6 @@ MOST_ALIGNING_SECTIONS, MOST_SUBWOOFERS = 4, 8
 _SECTION_PRICE_DB, _DELAY_PRICE_DB = 0.04, 0.004
 _MOST_CYCLES = 0.5
 _Q_RANGE = (0.3, 4.0)
-_FARTHEST_APART_S = 0.25
 _TRIMMED = 1.15  # a sweep fades in over a fiftieth of its ten octaves
 
 
@@ -189,7 +189,7 @@ def align_outputs(
     def timed_spectra(position: Sequence[Response], hz: Array) -> Array:
         """From the first speaker's peak, which keeps the phase steps small."""
         peaks = [r.start_s + np.abs(r.samples).argmax(axis=0) / r.sample_rate for r in position]
-        if np.ptp(np.concatenate(peaks)) > _FARTHEST_APART_S:
+        if np.ptp(np.concatenate(peaks)) > FARTHEST_APART_S:
             apart = np.ptp(np.concatenate(peaks))
             raise InputError(f"The speakers arrive {apart:.2f} s apart, so the measurements share no timing reference.")
         return summation.spectra(position, hz) * np.exp(2j * np.pi * hz * peaks[0][0])

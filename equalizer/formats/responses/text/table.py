@@ -8,11 +8,16 @@ import numpy as np
 
 from equalizer.dsp.arrays import Array
 from equalizer.errors import InputError
+from equalizer.formats.responses.text.headings import Quantity, find_headings, quantity
+from equalizer.formats.responses.text.words import find_layout
 
+MIN_ROWS = 16
+MARGIN = r"[^\w\n]{0,80}"  # comment marks and blanks; unbounded, a header full of them takes quadratic time
 MAX_LINES = 5_000_000  # room for an impulse response of 2^22 samples
 MAX_LINE_CHARACTERS = 100_000  # room for a level and a phase at every degree around a speaker, ten times over
 MAX_HEADER_CHARACTERS = 1_000_000  # real headers have a few thousand
 MAX_IRREGULAR_VALUES = 3 << 20  # these are read one by one; a full spreadsheet of three columns has this many
+MAX_WORDY_ROWS, _LONGEST_WORDY_LINE = 500_000, 2000  # these are taken apart one by one too
 _BLOCK_ROWS = 4096  # so that one odd row sends few others the slow way
 _SAMPLE_ROWS, _SAMPLE_CHARACTERS = 200, 400_000  # from each end, to tell the dialect
 
@@ -28,18 +33,35 @@ _GROUPING_COMMA = re.compile(r",(?=\d{3}(?:[.,]|$))")
 @dataclass(frozen=True, eq=False)
 class Table:
     header: list[str]  # every line before the data, comments included
-    names: list[str]  # the header's last line as cells, in lower case
+    names: list[str]  # each column's heading, if they have any
     values: Array  # (rows, columns)
     lines: Array  # each row's line number
 
     def header_text(self) -> str:
         return "\n".join(self.header).lower()
 
+    def name(self, column: int) -> str:
+        return self.names[column] if self.names else ""
+
+    def columns(self, kind: Quantity) -> list[int]:
+        return [column for column, name in enumerate(self.names) if quantity(name) is kind]
+
+    def described(self) -> str:
+        return ", ".join(map(repr, self.names[:8])) + " and more" * (len(self.names) > 8)
+
 
 def read_table(text: str) -> Table:
     """Every line after the header must be data, a comment or blank: a row is never dropped silently."""
     lines = _lines(text)
     filled = [index for index, line in enumerate(lines) if line.strip(',;"\t ')]
+    sampled = (lines[index] for index in filled[len(filled) // 2 :: 1 + len(filled) // (2 * _SAMPLE_ROWS)])
+    wordy = find_layout([line[:_LONGEST_WORDY_LINE] for line in sampled if not _COMMENT.match(line)])
+    if wordy:
+        if len(filled) > MAX_WORDY_ROWS:
+            raise InputError(
+                f"The table has words beside its numbers in over {MAX_WORDY_ROWS:,} rows, the limit for that."
+            )
+        lines = [line if _COMMENT.match(line) else wordy.numbers_of(line) for line in lines]
     first = _header_length(lines, filled)
     header = [lines[index].strip() for index in filled[:first]]
     indices = [index for index in filled[first:] if not _COMMENT.match(lines[index])]
@@ -52,7 +74,7 @@ def read_table(text: str) -> Table:
             f"Line {filled[first - 1] + 1} is not a row of numbers: {header[-1][:60]!r}. Correct or remove it."
         )
     width = Counter(len(_split(row, separator)) for row in sample).most_common(1)[0][0]
-    names = _split(header[-1].lstrip("*#%; ").lower(), separator) if header else []
+    names = (wordy and wordy.kept(find_headings(header, wordy.width))) or find_headings(header, width)
     return Table(header, names, _values(rows, numbers, width, separator, decimal_comma), numbers)
 
 

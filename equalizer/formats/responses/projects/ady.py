@@ -1,0 +1,47 @@
+"""Audyssey's MultEQ Editor project: JSON, with an impulse response for each speaker at each position."""
+
+import json
+import re
+from functools import partial
+
+import numpy as np
+
+from equalizer import checks
+from equalizer.dsp.response import Response
+from equalizer.errors import InputError
+from equalizer.formats.responses.projects.project import Entry, Project, plain_name
+
+MAX_BYTES = 200_000_000  # 17 speakers at 32 positions
+_RATE = 48000  # the file does not say, and every receiver measures at this
+
+
+def looks_like(start: str) -> bool:
+    return bool(re.match(r'\s*\{\s*"', start))
+
+
+def parse(text: str) -> Project:
+    try:
+        speakers = json.loads(text).get("detectedChannels")
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"This looks like an Audyssey project, but its JSON is damaged or cut off: {error}.") from None
+    if not isinstance(speakers, list) or not all(isinstance(speaker, dict) for speaker in speakers):
+        raise InputError("This is JSON, but not an Audyssey project: it has no list of detectedChannels.")
+    return Project([Entry(plain_name(s.get("commandId", "")), _positions(s.get("responseData"))) for s in speakers])
+
+
+def _positions(stored: object) -> list[partial[Response]]:
+    if isinstance(stored, dict):  # keyed "0", "1" and so on, in any order
+        stored = [stored[key] for key in sorted(stored, key=lambda key: (len(key), key))]
+    found = stored if isinstance(stored, list) and stored else [[]]
+    checks.whole("The number of positions", len(found), 1, checks.MAX_POSITIONS)
+    return [partial(_response, values) for values in found]
+
+
+def _response(values: object) -> Response:
+    if not isinstance(values, list) or not values:
+        raise InputError("It was not measured.")
+    try:
+        samples = np.fromiter(map(float, values), float)  # the app writes each number as a string
+    except (ValueError, TypeError, OverflowError):
+        raise InputError("Its response is not a list of numbers.") from None
+    return Response(samples=samples, sample_rate=_RATE)

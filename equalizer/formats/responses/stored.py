@@ -1,0 +1,91 @@
+"""The measurement that we store, and FRD."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from equalizer.dsp.response import NO_REFERENCE, Response, as_measured
+from equalizer.errors import InputError
+from equalizer.formats import audio_file
+from equalizer.formats.files import PathLike
+from equalizer.formats.outputs import write_output
+from equalizer.formats.yaml_file import check_version
+
+VERSION = 1
+FRD_MARK = "Exported by equalizer"
+_NOTES_CHUNK = b"eqlz"
+
+
+def stored_facts(file: Path) -> dict[str, Any]:
+    """What a WAV of ours knows beyond its samples, as arguments for Response."""
+    place = audio_file.riff_chunks(file).get(_NOTES_CHUNK)
+    if place is None:
+        return {}
+    try:
+        stored = json.loads(audio_file.read_range(file, *place))
+        check_version(stored["version"], VERSION)
+        return {
+            "start_s": stored["start_s"],
+            "timing_reference": stored["timing_reference"] and str(stored["timing_reference"]),
+            "band_hz": stored["band_hz"],
+            "noise_db": stored["noise_db"] and np.array(stored["noise_db"], dtype=np.float64),
+            "details": dict(stored["details"]),
+            "channel_names": tuple(map(str, stored.get("channel_names", ()))),
+        }
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError):
+        raise InputError("The notes stored in this measurement are damaged. Measure again.") from None
+
+
+def write_response(response: Response, path: PathLike, *, overwrite: bool = False) -> None:
+    """A float WAV that keeps all that is known about the response or, for a name ending in .frd or .txt, FRD.
+
+    A file at `path` that is not an earlier measurement of ours becomes a numbered backup, unless `overwrite`.
+    """
+    audio_file.check_wav_name(path)
+    as_text = Path(path).suffix.lower() in (".frd", ".txt")
+    write_output(
+        path,
+        _format_frd(as_measured(response)) if as_text else measurement_bytes(response),
+        "measurement",
+        overwrite=overwrite,
+    )
+
+
+def measurement_bytes(response: Response) -> bytes:
+    stored = {
+        "version": VERSION,
+        "start_s": response.start_s,
+        "timing_reference": response.timing_reference,
+        "band_hz": response.band_hz,
+        "noise_db": None if response.noise_db is None else response.noise_db.round(2).tolist(),
+        "details": response.details,
+    } | ({"channel_names": response.channel_names} if any(response.channel_names) else {})
+    chunk = (_NOTES_CHUNK, json.dumps(stored).encode())
+    return audio_file.wav_bytes(response.samples, response.sample_rate, chunk=chunk)
+
+
+def _format_frd(response: Response) -> str:
+    """On a linear grid, fine enough to hold the whole response, with the phase wrapped."""
+    if response.channel_count > 1:
+        raise InputError(
+            f"An FRD file holds one channel, and this has {response.channel_count}. Pick one with --channel."
+        )
+    samples, rate = response.samples[:, 0], response.sample_rate
+    peak = int(np.abs(samples).argmax())
+    first = max(0, peak - rate // 10)
+    size = 2 * (rate // 2)
+    hz = np.fft.rfftfreq(size, 1 / rate)[1:]
+    start_s = response.start_s + first / rate
+    spectrum = np.fft.rfft(samples[first : peak + int(0.35 * rate)], size)[1:] * np.exp(-2j * np.pi * hz * start_s)
+    low, high = response.band_hz or (0, rate / 2)
+    rows = np.column_stack([hz, 20 * np.log10(np.abs(spectrum) + 1e-15), np.degrees(np.angle(spectrum))])
+    reference = {NO_REFERENCE: "no", "loopback": "loopback", "acoustic": "acoustic"}.get(
+        response.timing_reference or ""
+    )
+    header = [f"* {FRD_MARK}", *([f"* Measured with {reference} timing reference"] if reference else [])]
+    lines = ("{:.3f} {:.4f} {:.4f}".format(*row) for row in rows[(hz >= low) & (hz <= high)])
+    return "\n".join([*header, "* Freq(Hz) SPL(dB) Phase(degrees)", *lines, ""])

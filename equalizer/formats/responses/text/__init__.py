@@ -1,0 +1,1 @@
+"""Responses and microphone calibrations in text."""

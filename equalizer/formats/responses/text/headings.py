@@ -1,0 +1,91 @@
+"""What a table's headings say that its columns are."""
+
+import enum
+import math
+import re
+from collections.abc import Sequence
+
+
+class Quantity(enum.Enum):
+    """Each with the words that name it. The first that matches wins, so "THD (dB)" is not a level."""
+
+    DISTORTION = r"\bthd|distort|harmonic|\bh[2-9]\b"
+    IMPEDANCE = r"ohm|ω(?! ?[(\[]rad)|imped|^\W?z\b"
+    SIDE_ISSUE = r"coher|\bsnr\b|noise|delay|\bgd\b|\bmin(imum)?\W{0,2}phase|excess|\bstd|uncertain|\betc\b|\bstep\b"
+    REAL = r"\breal|^re\b"
+    IMAGINARY = r"\bimag|^im\b"
+    PHASE = r"[pf]h?ase|^(?!.*\d)(?!.*\bdb).*(\bdeg|°|\bangle|\barg\b|\bphi\b|\brad(ians?)?\b(?!/))"
+    FREQUENCY = r"fr[eé][qck](?!.*(resp|\bdb))|^f\b|^\W?k?hz|\bk?hz\W?$(?<!\d hz)(?<!\d khz)|rad/s"
+    TIME = r"\btime\b|\bzeit|^t\b|^\W?(s|ms|[uµμ]s|sec(onds)?)\W?$"
+    SAMPLE = r"^(samples?|index|n|no\.?|#)$"
+    LEVEL = r"spl|\bmag|level|\bdb|ampl|gain|pegel|pressure|fundamental|\babs|\braw\b|error|smoothed|target|left|right"
+    UNKNOWN = ""
+
+
+_AXES = (Quantity.FREQUENCY, Quantity.TIME, Quantity.SAMPLE)
+_UNITS_ONLY = re.compile(r"[(\[]?(k?hz|db\w{0,4}( spl)?|deg(rees?)?|°|rad(ians?)?|[muµμ]?s|v|pa|ohms?|%|-)?[)\]]?")
+_NAME_AND_UNIT = re.compile(r'"[^"]*"|[^\s(\["]+(?:\s?(?:\([^)]*\)|\[[^\]]*\]|(?:/|in\s)\s?[^\s(\["]+))?|\S+')
+_NO_HEADINGS = re.compile(r"(?i)\W*((data|start|begin|of|values?)\W*)*")  # a rule or a "Data start" can follow them
+_LONGEST_HEADING = 60
+
+
+def _words(name: str) -> str:
+    return (
+        re.sub(r"(?<=[a-z])(?=[A-Z][a-z]{2}|k?Hz|Db)", " ", name.replace("kHz", " khz"))
+        .replace("_", " ")
+        .lower()
+        .strip()
+    )
+
+
+def quantity(name: str) -> Quantity:
+    return next(kind for kind in Quantity if re.search(kind.value, _words(name)))
+
+
+def hz_per_unit(name: str) -> float:
+    return 1e3 if "khz" in _words(name) else 1 / math.tau if "rad/s" in _words(name) else 1.0
+
+
+def seconds_per_unit(name: str) -> float | None:
+    units = {r"ms(ec)?|millisec\w*": 1e-3, r"[uµμ]s(ec)?|microsec\w*": 1e-6, r"s|secs?|seconds?": 1.0}
+    return next((seconds for unit, seconds in units.items() if re.search(rf"\b({unit})\b", _words(name))), None)
+
+
+def says(name: str, pattern: str) -> bool:
+    return bool(re.search(pattern, _words(name)))
+
+
+def find_headings(header: Sequence[str], width: int) -> list[str]:
+    """A name for each of `width` columns, from the header's last lines, or none. Units may have their own line."""
+    lines = [line for line in header[-8:] if not _NO_HEADINGS.fullmatch(line[:200])][-2:]
+    rows = [_cells(line.lstrip("*#%;/' "), width) or _cells(line, width) for line in lines]  # "#" can head the index
+    above, names = (rows[0] if len(rows) > 1 else []), (rows[-1] if rows else [])
+    if names and all(_UNITS_ONLY.fullmatch(name.lower()) for name in names) and _are_headings(above):
+        return [f"{name} {unit}" for name, unit in zip(above, names, strict=True)]
+    return next((row for row in (names, above) if _are_headings(row)), [])
+
+
+def _are_headings(names: Sequence[str]) -> bool:
+    """A title or a setting such as "Start frequency: 20 Hz" can have the right number of words too."""
+    kinds = [quantity(name) for name in names]
+    axes = [name for name, kind in zip(names, kinds, strict=True) if kind in _AXES and not re.match(r"\W?\d", name)]
+    is_prose = any(len(name) > _LONGEST_HEADING or re.search(r":( |$)|=", name) for name in names)
+    is_title = (
+        any(says(name, r"^response$") for name in names)
+        and says(" ".join(names), "frequency response")
+        and Quantity.PHASE not in kinds
+    )
+    return bool(axes or {Quantity.LEVEL, Quantity.PHASE} <= set(kinds)) and not is_prose and not is_title
+
+
+def _cells(line: str, width: int) -> list[str]:
+    splits = [re.split(mark, line.strip(",;|\t ")) for mark in (r"\t", ";", r"\|", r",(?![^()]{0,40}\))", r"\s{2,}")]
+    words = _NAME_AND_UNIT.findall(line)
+    with_units: list[str] = []
+    for word in words:
+        if with_units and _UNITS_ONLY.fullmatch(word.lower()):
+            with_units[-1] += f" {word}"
+        else:
+            with_units.append(word)
+    found = next((cells for cells in (*splits, with_units, words) if len(cells) == width), [])
+    return [cell.strip().strip('"').strip()[:80] for cell in found]

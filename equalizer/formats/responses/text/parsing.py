@@ -1,0 +1,56 @@
+"""Telling the kinds of text apart."""
+
+import numpy as np
+
+from equalizer.dsp.causality import unwrapped
+from equalizer.dsp.from_spectrum import Microphone
+from equalizer.dsp.response import Response
+from equalizer.errors import InputError
+from equalizer.formats.filter_file import FORMAT
+from equalizer.formats.responses.rew_timing import with_stated_timing
+from equalizer.formats.responses.text import columns
+from equalizer.formats.responses.text.headings import Quantity
+from equalizer.formats.responses.text.impulse import rew_impulse, time_column, timed_impulse
+from equalizer.formats.responses.text.spectrum import frequency_response, rising
+from equalizer.formats.responses.text.table import MIN_ROWS, read_table
+
+_WIDEST_MICROPHONE_DB = 60
+
+
+def parse_response(text: str) -> Response:
+    if f"format: {FORMAT}" in text:
+        raise InputError("This is a filter file, where a measured response is needed.")
+    table = read_table(text)
+    header, (rows, width) = table.header_text(), table.values.shape
+    if rows < MIN_ROWS:
+        raise InputError(f"Found only {rows} rows of numbers; a response needs at least {MIN_ROWS}.")
+    if (
+        "// sample interval" in " ".join(header.replace("//", "// ").split())
+        or "impulse response data saved by rew" in header
+    ):
+        response = rew_impulse(table)
+    elif width == 1:
+        raise InputError("This is one column of numbers with no sample rate. Export it with its header, or as WAV.")
+    elif (axis := time_column(table)) is not None:
+        response = unwrapped(timed_impulse(table, axis))
+    else:
+        response = frequency_response(table)
+    return with_stated_timing(response, header)
+
+
+def parse_microphone(text: str) -> Microphone:
+    table = read_table(text)
+    if table.values.shape[1] < 2 or len(table.values) < 3:
+        raise InputError("A microphone calibration needs rows of Hz and dB, and optionally phase.")
+    levels, phases = table.columns(Quantity.LEVEL), table.columns(Quantity.PHASE)
+    if not table.names:
+        levels, phases = [1], [2] * (table.values.shape[1] > 2)
+    if not (levels := levels or table.columns(Quantity.UNKNOWN)):
+        raise InputError(f"The columns are {table.described()}, where a microphone calibration has Hz and dB.")
+    hz, level_db = columns.frequencies(table), table.values[:, levels[0]]
+    rows = rising(hz, level_db, table.lines)
+    rows = rows[hz[rows] > 0]
+    if np.ptp(level_db[rows]) > _WIDEST_MICROPHONE_DB:
+        raise InputError(f"The levels span {np.ptp(level_db[rows]):.0f} dB, too much for a microphone calibration.")
+    phase = np.unwrap(columns.phase(table, phases[0])[rows]) if phases else np.zeros(1)
+    return Microphone(hz[rows], level_db[rows], phase if np.ptp(phase) else None)
