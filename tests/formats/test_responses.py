@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import numpy as np
@@ -41,6 +42,7 @@ SPELLINGS = {
     "commas for both": lambda: table(rows(), ", ").replace(".", ","),
     "quoted cells": lambda: table(rows(), ",", style='"{:.4f}"'),
     "quoted decimal commas": lambda: table(rows(), ",", style='"{:.4f}"').replace(".", ","),
+    "decimal commas in two columns": lambda: re.sub(r"\.(?=.*;)", ",", table(rows(), ";")),
     "thousands commas": lambda: table(rows(), "\t", style="{:,.4f}"),
     "exponents": lambda: table(rows(), style="{:.8e}"),
     "padded columns": lambda: table(rows(), style="{:14.4f}"),

@@ -58,11 +58,20 @@ def says(name: str, pattern: str) -> bool:
 def find_headings(header: Sequence[str], width: int) -> list[str]:
     """A name for each of `width` columns, from the header's last lines, or none. Units may have their own line."""
     lines = [line for line in header[-8:] if not _NO_HEADINGS.fullmatch(line[:200])][-2:]
-    rows = [_cells(line.lstrip("*#%;/' "), width) or _cells(line, width) for line in lines]  # "#" can head the index
+    rows = [_names(line, width) for line in lines]
     above, names = (rows[0] if len(rows) > 1 else []), (rows[-1] if rows else [])
     if names and all(_UNITS_ONLY.fullmatch(name.lower()) for name in names) and _are_headings(above):
         return [f"{name} {unit}" for name, unit in zip(above, names, strict=True)]
     return next((row for row in (names, above) if _are_headings(row)), [])
+
+
+def _names(line: str, width: int) -> list[str]:
+    """A "#" can head an index as well as mark a comment, and the last columns can go without a name."""
+    bare = line.lstrip("*#%;/' ")
+    if names := _cells(bare, width) or (re.match(r"#[,;\t]", line) and _cells(line, width)):
+        return names
+    fewer = next((names for count in range(min(width, 9) - 1, 2, -1) if (names := _cells(bare, count))), [])
+    return fewer and fewer + [""] * (width - len(fewer))
 
 
 def _are_headings(names: Sequence[str]) -> bool:

@@ -1,5 +1,6 @@
 """Columns of numbers under a free-form header, whatever the separator and the decimal mark."""
 
+import itertools
 import re
 from collections import Counter
 from dataclasses import dataclass
@@ -22,11 +23,12 @@ _BLOCK_ROWS = 4096  # so that one odd row sends few others the slow way
 _SAMPLE_ROWS, _SAMPLE_CHARACTERS = 200, 400_000  # from each end, to tell the dialect
 
 # Not a spreadsheet's #N/A or #DIV/0!, nor a row whose first cell is empty.
-_COMMENT = re.compile(r"""\s*"?(?:[*%']|//|#(?!N/A|[A-Z/0]+[!?])|;(?!\s*[-+\d]))""")
+_COMMENT = re.compile(r"""\s*"?(?:[*%'`]|//|#(?!N/A|[A-Z/0]+[!?])|;(?!\s*[-+\d]))""")
 _NUMBER = r"[-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?"
 _ONLY_NUMBERS = re.compile(r"[-+\d.,;|eE\s\"]+")
 _STARTS_WITH_NUMBER = re.compile(rf'\s*(?:"\s*)?{_NUMBER}\s*"?(?:[\s,;|]|$)')
 _GROUPING_POINT = re.compile(r"(?<=\d)[. ](?=\d{3}(?:[., ]|$))")
+_PLAINLY_DECIMAL = re.compile(r"([.,])(?:\d{1,2}|\d{4,})(?:[eE][-+]?\d+)?$|^[-+]?0?([.,])\d")
 _GROUPING_COMMA = re.compile(r",(?=\d{3}(?:[.,]|$))")
 
 
@@ -74,8 +76,9 @@ def read_table(text: str) -> Table:
             f"Line {filled[first - 1] + 1} is not a row of numbers: {header[-1][:60]!r}. Correct or remove it."
         )
     width = Counter(len(_split(row, separator)) for row in sample).most_common(1)[0][0]
-    names = (wordy and wordy.kept(find_headings(header, wordy.width))) or find_headings(header, width)
-    return Table(header, names, _values(rows, numbers, width, separator, decimal_comma), numbers)
+    names = (wordy and wordy.names(find_headings(header, wordy.width))) or find_headings(header, width)
+    commas = _decimal_commas([_split(row, separator) for row in sample], width, decimal_comma)
+    return Table(header, names, _values(rows, numbers, separator, commas), numbers)
 
 
 def _lines(text: str) -> list[str]:
@@ -159,25 +162,29 @@ def _split(line: str, separator: str | None) -> list[str]:
     return cells[1:] if separator == "\t" and cells and not cells[0] else cells
 
 
-def _cells(line: str, separator: str | None, decimal_comma: bool) -> list[str]:
-    cells = _split(line, separator)
-    if decimal_comma:
-        grouped = (_GROUPING_POINT.sub("", cell) if "." in cell or " " in cell else cell for cell in cells)
-        return [cell.replace(",", ".") for cell in grouped]
-    if ("," in line and separator != ",") or '"' in line:
-        return [_GROUPING_COMMA.sub("", cell) if "," in cell else cell for cell in cells]
-    return cells
+def _decimal_commas(sample: list[list[str]], width: int, usual: bool) -> list[bool]:
+    """For each column, since tables get pasted together. "1,234" could be either, and follows the others."""
+    commas = []
+    for column in itertools.islice(itertools.zip_longest(*sample, fillvalue=""), width):
+        marks = {found[1] or found[2] for cell in column if (found := _PLAINLY_DECIMAL.search(cell))}
+        commas.append(marks == {","} if len(marks) == 1 else usual)
+    return commas
 
 
-def _values(rows: list[str], numbers: Array, width: int, separator: str | None, decimal_comma: bool) -> Array:
-    blocks, irregular = [], 0
+def _plain_number(cell: str, decimal_comma: bool) -> str:
+    return _GROUPING_POINT.sub("", cell).replace(",", ".") if decimal_comma else _GROUPING_COMMA.sub("", cell)
+
+
+def _values(rows: list[str], numbers: Array, separator: str | None, commas: list[bool]) -> Array:
+    blocks, irregular, width = [], 0, len(commas)
     for start in range(0, len(rows), _BLOCK_ROWS):
         own = rows[start : start + _BLOCK_ROWS]
-        block = _regular_block(own, separator, decimal_comma)
+        block = _regular_block(own, separator, commas[0]) if len(set(commas)) == 1 else None
         if block is None or block.shape != (len(own), width):
             parsed = []
             for index, row in enumerate(own, start):
-                parsed.append(_row(_cells(row, separator, decimal_comma), width, row, numbers[index]))
+                cells = list(map(_plain_number, _split(row, separator), itertools.cycle(commas)))
+                parsed.append(_row(cells, width, row, numbers[index]))
                 irregular += max(width, 3)  # a row costs as much as three values, however few it has
                 if irregular > MAX_IRREGULAR_VALUES:
                     raise InputError(
@@ -193,7 +200,7 @@ def _values(rows: list[str], numbers: Array, width: int, separator: str | None, 
 
 
 def _regular_block(rows: list[str], separator: str | None, decimal_comma: bool) -> Array | None:
-    """Many rows at once, ten times quicker than `_cells`. None if any of them needs its care."""
+    """Many rows at once, ten times quicker than cell by cell. None if any of them needs that care."""
     ending = f"{separator or ''} \t"
     text = "\n".join([row.removeprefix("\t").rstrip(ending) for row in rows])
     if separator == "," and (decimal_comma or '"' in text):
