@@ -67,14 +67,16 @@ def devices_for(input: str | None, output: str | None) -> list[DeviceInfo]:
 
 def choose(devices: list[DeviceInfo], input: str | None, output: str | None) -> tuple[DeviceInfo, DeviceInfo]:
     """The input and the output with these names, parts of names or indices. None is the default."""
-    others = [device for device in devices if not isinstance(device, DesktopDevice)]
-    sink, source = on_desktop(devices, output, "output"), on_desktop(devices, input, "input")
-    if not (source or sink) and others == devices:
-        return choosing.find_pair(others, input, output)
+    if not any(isinstance(device, DesktopDevice) for device in devices):
+        for kind, wanted in (("output", output), ("input", input)):
+            on_desktop(devices, wanted, kind)  # refuses a name that is pinned to a server that has gone
+        return choosing.find_pair(devices, input, output)
+    return find(devices, input, "input"), find(devices, output, "output")
+
+
+def find(devices: list[DeviceInfo], wanted: str | None, kind: str) -> DeviceInfo:
     # The whole list is searched again only so that an error names every choice.
-    return source or choosing.find_device(devices, input, "input"), sink or choosing.find_device(
-        devices, output, "output"
-    )
+    return on_desktop(devices, wanted, kind) or choosing.find_device(devices, wanted, kind)
 
 
 def on_desktop(devices: list[DeviceInfo], wanted: str | None, kind: str) -> DesktopDevice | None:

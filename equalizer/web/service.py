@@ -6,8 +6,7 @@ import time
 from dataclasses import asdict
 from typing import Any
 
-from equalizer.audio.catalogue import ask_for_devices, on_desktop
-from equalizer.audio.choosing import find_device
+from equalizer.audio.catalogue import ask_for_devices, find
 from equalizer.audio.duplex import Route
 from equalizer.dsp.correction import Correction, bypassed
 from equalizer.errors import EqualizerError, InputError
@@ -69,8 +68,7 @@ class Service:
             self._stop()
         if not self.simulate and self.saved.devices.microphone is None:
             # Only by its name can the microphone be refused as a music source.
-            present = ask_for_devices()
-            name = (on_desktop(present, None, "input") or find_device(present, None, "input")).name
+            name = find(ask_for_devices(), None, "input").name
             with self._lock:
                 self.saved = self.saved.model_copy(
                     update={"devices": self.saved.devices.model_copy(update={"microphone": name})}

@@ -301,3 +301,20 @@ def test_a_strict_limit_on_pre_echo_still_gives_a_filter():
         response(pulse(np.r_[ported(40), crossovers(2000), mode(55, 9, 8)], length=RATE)), pre_echo_db=-70
     ).assessments[0]
     assert row.pre_echo_db[1] <= -69 and row.focus[1] > row.focus[0] + 0.3
+
+
+def test_when_every_long_filter_does_harm_a_shorter_one_is_tried(monkeypatch):
+    def wary(seat, own, settings):
+        too_long = own.stages and own.stages[0].latency_ms > 50
+        return replace(judge.judge(seat, own, settings), **({"harm": "it is long"} if too_long else {}))
+
+    monkeypatch.setattr("equalizer.design.speaker.bass.designer.judge", wary)
+    result = design(response(hard_room(1)))
+    assert 0 < result.correction.latency_ms <= 50 and "Rejected a design: it is long." in result.notes
+
+
+def test_a_filter_file_needs_a_focus_for_each_channel():
+    design(response(pulse(crossovers(2000)))).correction.save("f.yaml")
+    Path("f.yaml").write_text(Path("f.yaml").read_text().replace("focus_after: [", "focus_after: [0.5, "))
+    with pytest.raises(equalizer.InputError, match="one focus_after for each"):
+        equalizer.Correction.load("f.yaml")

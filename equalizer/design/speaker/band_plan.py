@@ -32,8 +32,26 @@ class BandPlan:
     hold_hz: float
     plays_hz: checks.Band
     followers: tuple[int, ...]
-    notes: tuple[str, ...]
+    why: str | None  # the band is what it is, if it was not the user's choice
     warnings: tuple[str, ...]
+
+    @property
+    def notes(self) -> list[str]:
+        notes = [f"The usable band is {describe(self.band_hz)}: {self.why}."] if self.why else []
+        if self.followers:
+            names = ", ".join(str(channel + 1) for channel in self.followers)
+            notes.append(
+                f"Channel {names} plays no treble, so it takes the main speaker's filter and keeps its timing."
+            )
+        return notes
+
+    @property
+    def hold_notes(self) -> list[str]:
+        """Only a cascade leaves a cliff above its band."""
+        held = describe((self.band_hz[1], self.hold_hz))
+        return [f"The delay is held level from {held}, so that no cliff is left there."] * (
+            self.hold_hz > 1.01 * self.band_hz[1]
+        )
 
 
 def describe(band_hz: checks.Band) -> str:
@@ -65,7 +83,7 @@ def plan_band(responses: Sequence[Response], chosen_hz: checks.Band | None) -> B
     mains = [channel for channel in channels if channel not in followers]
     plays_hz = _common([plays[channel] for channel in mains])
     valid = _common([noise.valid_band(response) for response in responses])
-    notes, warnings = [], []
+    why, warnings = None, []
 
     if chosen_hz is None:
         cleans = [[clean for _, clean in found[channel] if clean] for channel in mains]
@@ -76,7 +94,6 @@ def plan_band(responses: Sequence[Response], chosen_hz: checks.Band | None) -> B
                 "impulse response. Measure louder or with more repeats, or choose a band with --band."
             )
         why = "where the speaker plays" if band == plays_hz else "where the speaker stands clear of the noise"
-        notes.append(f"The usable band is {describe(band)}: {why}.")
     else:
         measured = _common([response.band_hz or (0, rate / 2) for response in responses])
         low, high = checks.audio_band(chosen_hz, rate)
@@ -94,12 +111,7 @@ def plan_band(responses: Sequence[Response], chosen_hz: checks.Band | None) -> B
             f"The band leaves a cliff: the speaker still plays from {describe((band[1], plays_hz[1]))}, and all of "
             "that will arrive early, as a pre-echo. Widen the band, unless this filter feeds a woofer alone."
         )
-    if hold_hz > 1.01 * band[1]:
-        notes.append(f"The delay is held level from {describe((band[1], hold_hz))}, so that no cliff is left there.")
-    if followers:
-        names = ", ".join(str(channel + 1) for channel in followers)
-        notes.append(f"Channel {names} plays no treble, so it takes the main speaker's filter and keeps its timing.")
-    return BandPlan(band, hold_hz, plays_hz, followers, tuple(notes), tuple(warnings))
+    return BandPlan(band, hold_hz, plays_hz, followers, why, tuple(warnings))
 
 
 def affordable_low_edge(targets: Sequence[Target], settings: DesignSettings) -> tuple[float, str | None]:

@@ -117,7 +117,7 @@ def _design(measured: Sequence[Response], settings: DesignSettings, progress: Pr
         verdict=_verdict(
             timing.verdict, assessments, corrects=corrects, shapes_level=any(f.stages for f in level.filters)
         ),
-        notes=(*level.notes, *timing.plan.notes, *timing.notes),
+        notes=(*level.notes, *timing.plan.notes, *timing.plan.hold_notes * (settings.use != MUSIC), *timing.notes),
         warnings=tuple(warnings),
         assessments=tuple(assessments),
     )

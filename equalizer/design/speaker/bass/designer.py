@@ -11,7 +11,7 @@ from equalizer.design.speaker import harm
 from equalizer.design.speaker.band_plan import describe, plan_band
 from equalizer.design.speaker.bass import together
 from equalizer.design.speaker.bass.cost import Curve, Limits, lowest_played_hz
-from equalizer.design.speaker.bass.judge import PRE_ECHO, Judgement, is_worthwhile, judge
+from equalizer.design.speaker.bass.judge import Judgement, is_worthwhile, judge
 from equalizer.design.speaker.bass.length import as_stage, shortest_lengths
 from equalizer.design.speaker.bass.seat import Seat
 from equalizer.design.speaker.bass.together import Curves
@@ -38,7 +38,7 @@ class BassDesigner:
         self.responses, self.settings, self.progress = responses, settings, progress
         self.rate, self.window = responses[0].sample_rate, Window(settings.gate_ms)
         self.limits = Limits(settings.max_latency_ms, settings.pre_echo_db)
-        self._steps = itertools.count(1)
+        self._steps, self._pre_echoed = itertools.count(1), False
         progress("Choosing the band", 0)
         self.plan = plan = plan_band(responses, settings.band_hz)
         self.mains = [channel for channel in range(responses[0].channel_count) if channel not in plan.followers]
@@ -60,11 +60,11 @@ class BassDesigner:
                 seat.alone = Seat(response, main, self.band_hz, settings)
         if plan.followers and not settings.band_hz:
             lowest_hz = min(usable_bands(self.heard[0], self.mains[0])[0][0], plan.band_hz[0])
-            self.plan = replace(plan, band_hz=(lowest_hz, plan.band_hz[1]), notes=plan.notes[1:])
+            self.plan = replace(plan, band_hz=(lowest_hz, plan.band_hz[1]), why=None)
 
     def run(self) -> Proposal:
         rejected: list[str] = []
-        for curves in self._tries(rejected):
+        for curves in self._tries():
             filters = self._filters(curves)
             judged = self._judged(filters)
             wired = [
@@ -73,6 +73,7 @@ class BassDesigner:
             damage = next((f"{one.harm}{self._place(*where)}" for where, one in judged.items() if one.harm), None)
             damage = damage or harm.find_cancellation(self.rewired, filters)
             if damage:
+                self._pre_echoed = next((one.pre_echoes for one in judged.values() if one.harm), False)
                 rejected.append(f"Rejected a design: {damage}.")
             elif is_worthwhile(judged.values()) or self.signs.min() < 0:
                 return self._proposal(wired, filters, judged, list(dict.fromkeys(rejected)))
@@ -89,12 +90,12 @@ class BassDesigner:
         self._tick()
         return together.fit_alone(seats, limits, at_echo=at_echo)
 
-    def _tries(self, rejected: list[str]) -> Iterator[Curves]:
-        """Every candidate in turn, as `rejected` grows. The first to pre-echo starts them again, more strictly."""
+    def _tries(self) -> Iterator[Curves]:
+        """Every candidate in turn, as each is rejected. The first to pre-echo starts them again, more strictly."""
         stricter = self.limits.stricter()
         for curves in self._candidates(self.limits):
             yield curves
-            if PRE_ECHO in rejected[-1]:
+            if self._pre_echoed:
                 yield from self._candidates(stricter)
                 break
         for share in _RETREATS:
@@ -214,12 +215,10 @@ class BassDesigner:
         warnings: list[str],
         rows: list[harm.Assessment],
     ) -> Proposal:
-        # Above a chosen band the phase stage leaves no cliff, so what the plan says of holding the delay is moot.
-        plan = replace(self.plan, notes=tuple(note for note in self.plan.notes if "cliff" not in note))
         return Proposal(
             filters=filters,
-            plan=plan,
-            band_hz=plan.band_hz,
+            plan=self.plan,
+            band_hz=self.plan.band_hz,
             window=self.window,
             verdict=verdict,
             notes=notes,

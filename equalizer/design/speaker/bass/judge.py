@@ -14,7 +14,6 @@ from equalizer.dsp.hearing import Heard
 from equalizer.dsp.noise import AUDIBLE_HZ
 from equalizer.dsp.waveform import focus
 
-PRE_ECHO = "the pre-echo"
 _FOCUS_LOSS, _LATER_MS, _OVER_LIMIT_DB, _RIPPLE_DB = 0.005, 0.5, 1.0, 0.05
 _WORTH_FOCUS, _WORTH_MS = 0.01, 0.5
 
@@ -27,6 +26,7 @@ class Judgement:
     late_ms: tuple[float, float] | None
     pre_echo_db: tuple[float, float]
     harm: str | None
+    pre_echoes: bool  # whether that is the harm
 
 
 def judge(seat: Seat, channel_filter: ChannelFilter, settings: DesignSettings) -> Judgement:
@@ -42,13 +42,13 @@ def judge(seat: Seat, channel_filter: ChannelFilter, settings: DesignSettings) -
     late = tuple(hearing.late_ms(one, seat.bass_hz) for one in timed) if len(seat.bass_hz) else None
     pre_echoes_db = [_pre_echo_db(one, channel_filter) for one in filter(None, (seat, seat.alone))]
 
-    harm = None
+    harm, pre_echoes = None, False
     if fallen := [(before, after) for before, after in focuses if after < before - _FOCUS_LOSS]:
         harm = "the focus would fall from {:.2f} to {:.2f}".format(*fallen[0])
     elif late and late[1] > late[0] + _LATER_MS:
         harm = f"the bass would go from {late[0]:.1f} to {late[1]:.1f} ms late"
     elif over := [now for was, now in pre_echoes_db if now > max(settings.pre_echo_db, was) + _OVER_LIMIT_DB]:
-        harm = f"{PRE_ECHO} would rise to {max(over):.0f} dB"
+        harm, pre_echoes = f"the pre-echo would rise to {max(over):.0f} dB", True
     elif channel_filter.stages and not settings.band_hz and timed[1].is_upside_down():
         harm = "the pulse would be upside down"
     elif (ripple_db := _ripple_db(channel_filter, rate)) > _RIPPLE_DB:
@@ -58,6 +58,7 @@ def judge(seat: Seat, channel_filter: ChannelFilter, settings: DesignSettings) -
         late_ms=(late[0], late[1]) if late else None,
         pre_echo_db=pre_echoes_db[0],
         harm=harm,
+        pre_echoes=pre_echoes,
     )
 
 
