@@ -110,8 +110,9 @@ def measure(out: Path, sweep_file: Path | None, recording: Path | None, as_json:
         {**facts[0], "positions": facts} if count > 1 else facts[0],
         tables=[_snr_table(result) for result in results],
         notes=[
+            *results[0].notes,
             *([f"Clock drift, measured and corrected: {', '.join(drifts)} ppm."] if drifts else []),
-            f"Timing reference: {results[0].response.timing_reference}.",
+            f"Timing reference: {results[0].response.timing_reference or 'unknown'}.",
             *simulation_notes([results[0].response]),
         ],
         warnings=dict.fromkeys(warning for result in results for warning in result.warnings),

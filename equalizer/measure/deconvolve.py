@@ -15,7 +15,9 @@ from equalizer.dsp.sweep import Sweep
 from equalizer.dsp.windows import Window
 from equalizer.measure import faults
 from equalizer.measure.takes import SweepTake, response_of, takes_of
-from equalizer.measure.timing import MOST_DRIFT_PPM, Placement, locate, on_another_clock
+from equalizer.measure.timing import MOST_DRIFT_PPM, Placement, locate, locate_near, on_another_clock
+from equalizer.measure.turns import Turn
+from equalizer.measure.wire import is_wire
 
 _USUAL_DRIFT_PPM = 120
 _MARKER_DOUBT_S = 0.03  # a marker's highest peak may be an echo's, or a subwoofer's next half cycle
@@ -24,7 +26,10 @@ _MAY_LACK = 0.01  # of the sweep: recorders that stop with the player lose its l
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Measurement:
-    """A response with the recording it came from. `snr_db` is (channels, bands) at `snr_frequency_hz`."""
+    """A response with the recording it came from. `snr_db` is (channels, bands) at `snr_frequency_hz`.
+
+    `is_wire` says that the input looks like a bare loopback wire, and not like a microphone.
+    """
 
     response: Response
     recording: Array
@@ -34,6 +39,8 @@ class Measurement:
     snr_frequency_hz: Array
     snr_db: Array
     warnings: tuple[str, ...]
+    notes: tuple[str, ...] = ()
+    is_wire: bool = False
 
 
 def deconvolve(
@@ -46,10 +53,12 @@ def deconvolve(
     reference: int | None = None,
     microphone: Microphone | None = None,
     played_by_us: bool = False,
+    turn: Turn | None = None,
 ) -> Measurement:
     """`recording` is (frames, inputs) at `rate`, with any lead-in. Raises RecordingError for a faulty one.
 
     With `played_by_us` it cannot be the wrong sweep, so what does not fit the sweep is a break in the recording.
+    `turn` picks one of several playings.
     """
     heard, clock = (
         recording[:, checks.whole("The input channel", channel, 1, recording.shape[1]) - 1]
@@ -62,15 +71,17 @@ def deconvolve(
             f"The loopback on input {loopback_channel} is silent. Check its cable and --reference."
         )
     faults.check_clipping(heard)
-    placement = locate(sweep, clock, rate)
+    placement = locate_near(sweep, clock, rate, turn.start) if turn else locate(sweep, clock, rate)
     drift_ppm, warnings = placement.drift_ppm, []
     plausible = drift_ppm is not None and abs(drift_ppm) <= MOST_DRIFT_PPM
     if played_by_us and not plausible:
         _check_markers_are_not_astray(sweep, clock, rate)
         _check_first_speaker(sweep, heard, rate)
     stretch = rate / sweep.sample_rate * (1 + (drift_ppm * 1e-6 if drift_ppm and plausible else 0))
+    if turn:  # its place is known, so a missing end needs no other explanation
+        _check_ends(sweep, len(heard), rate, placement, stretch)
     aligned, zero = _on_the_sweeps_clock(sweep, heard, placement.start, stretch)
-    takes = takes_of(sweep, aligned, round(zero))
+    takes = takes_of(sweep, aligned, round(zero), turn.spacing_s if turn else None)
     del aligned  # it can be a quarter of a gigabyte
 
     if not all(take.is_pulse for take in takes):
@@ -92,6 +103,7 @@ def deconvolve(
     details: dict[str, str | float | bool] = {
         "date": datetime.now(UTC).isoformat(timespec="seconds"),
         "peak_dbfs": round(float(decibels(np.abs(heard).max())), 1),
+        "mic_channel": mic_channel,
         "speakers": ",".join(str(channel + 1) for channel in dict.fromkeys(take.channel for take in takes)),
         **({} if drift_ppm is None else {"drift_ppm": round(drift_ppm, 2)}),
     }
@@ -102,8 +114,6 @@ def deconvolve(
         details=details,
     )
     bands_hz, snr_db = _snr(response)
-    for channel in np.flatnonzero(snr_db.max(axis=1) < noise.GOOD_SNR_DB + 10):
-        warnings.append(f"Channel {channel + 1} is noisy. Raise the --level, or add --repeats.")
     return Measurement(
         response=response,
         recording=recording,
@@ -112,8 +122,14 @@ def deconvolve(
         drift_ppm=drift_ppm,
         snr_frequency_hz=bands_hz,
         snr_db=snr_db,
-        warnings=tuple(warnings),
+        warnings=(*warnings, *noise_warnings(snr_db)),
+        is_wire=is_wire(takes, sweep.sample_rate, rate),
     )
+
+
+def noise_warnings(snr_db: Array) -> list[str]:
+    noisy = np.flatnonzero(snr_db.max(axis=1) < noise.GOOD_SNR_DB + 10)
+    return [f"Channel {channel + 1} is noisy. Raise the --level, or add --repeats." for channel in noisy]
 
 
 def _on_the_sweeps_clock(sweep: Sweep, heard: Array, start: float, stretch: float) -> tuple[Array, float]:

@@ -10,6 +10,7 @@ from equalizer.errors import InputError
 
 _RECORD_AGAIN = "Close other programs, or enlarge the buffer in those that play and record, and record again."
 _SHORTEST_GAP = 32  # frames; no driver's block is shorter
+_ROUNDING_STEPS = 4  # prediction magnifies a rounding error by up to about this
 _SLICES_AT_ONCE = 50  # a spectrogram needs several times its input in memory
 
 
@@ -28,8 +29,20 @@ class Broken(RecordingError):
         return " ".join(self.args)
 
 
+class CutOff(Broken):
+    """The recording began too late, or ended too soon."""
+
+
+class Unheard(RecordingError):
+    """The sweep is not in the recording."""
+
+
+class Silent(Unheard):
+    """Nor is any other sound."""
+
+
 def silent() -> RecordingError:
-    return RecordingError(
+    return Silent(
         "The recording is silent: the sweep cannot be heard in it. Check the input device and channel, the "
         "microphone's power and permission, and that the speaker plays."
     )
@@ -40,14 +53,14 @@ def silent_speaker(number: int) -> RecordingError:
 
 
 def wrong_sweep() -> RecordingError:
-    return RecordingError(
+    return Unheard(
         "This is the wrong sweep: the recording does not match it, or is drowned in noise. Use the very file "
         "that was played, at its own speed."
     )
 
 
 def cut_off(which_end: str, seconds: float) -> Broken:
-    return Broken(
+    return CutOff(
         f"The recording is cut off: {seconds:.1f} s is missing at the {which_end}.",
         "Start recording before the sound begins, and stop a second after it ends.",
     )
@@ -104,6 +117,9 @@ def check_dropouts(recording: Array, rate: int, start: int, stop: int) -> None:
 
     frozen = ndimage.minimum_filter1d((np.diff(sound, append=np.inf) == 0).astype(np.int8), _SHORTEST_GAP) > 0
     found = np.flatnonzero(frozen & (sound == 0) & (level > 0.1 * level.max()) & (level > 0.002))[:1].tolist()
+    steps = np.abs(np.diff(sound))
+    # A lossy codec strips the noise, so a quiet bass note decoded to 16 bits moves in lone steps of the last bit.
+    rounding = _ROUNDING_STEPS * steps.min(where=steps > 0, initial=np.inf)
     taper, tapered = np.hanning(block), np.zeros(block + order)
     for first in range(0, len(sound) - block, block // 2):
         piece = sound[first : first + block]
@@ -115,7 +131,7 @@ def check_dropouts(recording: Array, rate: int, start: int, stop: int) -> None:
         surprise = np.abs(np.convolve(piece, np.r_[1, -linalg.solve_toeplitz(lags[:-1], lags[1:])], "valid"))
         middle = surprise[block // 4 - order : 3 * block // 4 - order]
         # Against the block's upper levels, so that a lossy file's swelling noise is not taken for a click.
-        if middle.max() > 0.05 * level[first + block // 2] and middle.max() > 7 * np.quantile(surprise, 0.9):
+        if middle.max() > max(0.05 * level[first + block // 2], rounding, 7 * np.quantile(surprise, 0.9)):
             found.append(first + block // 4 + int(middle.argmax()))
     if found:
         raise Broken(f"The recording has a dropout, or a loud click, at {(start + found[0]) / rate:.2f} s.")

@@ -14,7 +14,7 @@ from equalizer.dsp.arrays import Array, decibels, rms
 from equalizer.dsp.from_spectrum import Microphone
 from equalizer.dsp.resample import resample
 from equalizer.errors import EqualizerError, InputError
-from equalizer.measure import faults
+from equalizer.measure import faults, wire
 from equalizer.measure.deconvolve import Measurement, deconvolve
 from equalizer.measure.stimulus import SweepSettings, make_sweep
 from equalizer.progress import Progress
@@ -195,6 +195,8 @@ def measure_once(
 
     capture, result = _with_retakes(device, activity, progress, take)
     warnings = list(result.warnings)
+    if result.is_wire and not through:  # through a filter, flat is the aim
+        warnings.append(wire.warning(rig.mic_channel))
     if capture.flagged_dropouts:
         warnings.append(
             f"The driver flagged {capture.flagged_dropouts} dropouts, though the recording shows no break. "

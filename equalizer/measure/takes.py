@@ -45,7 +45,7 @@ class _Inverse:
         self._precision = np.float64 if len(played) <= _DOUBLE_PRECISION_FRAMES else np.float32
         reference = fft.rfft(played.astype(self._precision), self._size)
         power = np.abs(reference) ** 2
-        self.band_hz, weakest = _sweep_band(power, rate)
+        self.band_hz, weakest = sweep_band(power, rate)
         # Below the sweep, stay exact for as long as its skirt allows: a cut there would bend the gated delay.
         low, high = (hz * self._size / rate for hz in self.band_hz)
         power[: int(np.ceil(low))] += 0.3 * weakest
@@ -60,8 +60,11 @@ class _Inverse:
         return np.roll(fft.irfft(spectrum, self._size), self._size // 2)
 
 
-def takes_of(sweep: Sweep, aligned: Array, zero: int) -> list[SweepTake]:
-    """`aligned` is the recording on the sweep's clock, with the stimulus's first frame at index `zero`."""
+def takes_of(sweep: Sweep, aligned: Array, zero: int, spacing_s: float | None = None) -> list[SweepTake]:
+    """`aligned` is the recording on the sweep's clock, with the stimulus's first frame at index `zero`.
+
+    If it holds other playings too, the next one's sweep begins `spacing_s` after this one's last.
+    """
     rate, takes, inverse = sweep.sample_rate, [], None
     for part in sweep.sweeps:
         neighbours = [other for other in (*sweep.sweeps, *(sweep.markers or ())) if other != part]
@@ -77,6 +80,11 @@ def takes_of(sweep: Sweep, aligned: Array, zero: int) -> list[SweepTake]:
         # The second harmonic's pulse comes one octave's sweeping time early, and higher ones earlier still.
         before = int(min(_BEFORE_S * rate, 0.5 * len(part) / np.log2(high / low)))
         after, middle = min(int(_AFTER_S * rate), late), len(pulse) // 2
+        own = pulse
+        if spacing_s is not None:
+            # The next sweep's harmonics fill the later half of the time until its pulse.
+            after = int(min(after, spacing_s * rate / 2))
+            own = pulse[middle - len(part) // 2 : middle + max(after, len(part) // 2)]
         takes.append(
             SweepTake(
                 channel=part.channel,
@@ -85,13 +93,13 @@ def takes_of(sweep: Sweep, aligned: Array, zero: int) -> list[SweepTake]:
                 lead=2 * before,
                 before=before,
                 after=after,
-                is_pulse=faults.is_one_pulse(pulse, rate, judged if judged[0] < judged[1] / 2 else (low, high)),
+                is_pulse=faults.is_one_pulse(own, rate, judged if judged[0] < judged[1] / 2 else (low, high)),
             )
         )
     return takes
 
 
-def _sweep_band(power: Array, rate: int) -> tuple[checks.Band, float]:
+def sweep_band(power: Array, rate: int) -> tuple[checks.Band, float]:
     """Where the sweep has energy, and its least power there. Tilting by f makes an exponential sweep flat."""
     grid = log_grid((2, 0.499 * rate), 48)
     level = Smoother(len(power), rate, grid, 1 / 24)(power)

@@ -15,6 +15,7 @@ _MATCHED_BLOCK = 1 << 21  # frames; a usual recording is one block, and a long o
 _RESAMPLED_BLOCK = 1 << 16  # frames; transforms of this size stay in the processor's cache
 _RESAMPLING_REACH = 4096  # frames at the lower rate, beyond which the filter's tails are under -140 dB
 _ARRIVAL_SPREAD_S = 0.05  # speakers' distances differ by less than this
+ARRIVAL_DOUBT_S = 0.15  # a room's modes delay the peak in the bass by up to this
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,24 @@ def _matched(recording: Array, sound: Array) -> Array:
 def _crest(envelope: Array, index: int) -> float:
     left, middle, right = excerpt(envelope, index - 1, index + 2)
     return float(index + (left - right) / min(2 * (left - 2 * middle + right), -1e-300))
+
+
+def locate_near(sweep: Sweep, recording: Array, rate: int, near: int) -> Placement:
+    """Of several playings, the one that begins at about the frame `near`."""
+    ratio, doubt = rate / sweep.sample_rate, int(ARRIVAL_DOUBT_S * rate)
+    if sweep.markers:
+        first, last = near + int(sweep.markers[0].start * ratio), near + int(sweep.markers[1].stop * ratio)
+        first = max(first - 2 * doubt, 0)
+        found = locate(sweep, recording[first : last + 2 * doubt], rate)
+        if found.drift_ppm is not None and abs(first + found.start - near) < 2 * doubt:
+            return Placement(first + found.start, found.drift_ppm)
+    part = sweep.sweeps[0]
+    sound = on_another_clock(sweep.sound(part), 0, round(len(part) * ratio), 1 / ratio)
+    doubt = min(doubt, len(sound) // 2)
+    first = near + int(part.start * ratio) - doubt
+    matched = _matched(excerpt(recording, first, first + len(sound) + 2 * doubt), sound)
+    envelope = np.abs(matched[len(sound) : len(sound) + 2 * doubt])
+    return Placement(first + _crest(envelope, int(envelope.argmax())) - part.start * ratio, None)
 
 
 def locate(sweep: Sweep, recording: Array, rate: int) -> Placement:

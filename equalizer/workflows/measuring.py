@@ -2,8 +2,6 @@
 
 from collections.abc import Callable, Iterator
 
-import numpy as np
-
 from equalizer import checks
 from equalizer.audio.device import Device
 from equalizer.dsp.sweep import Sweep
@@ -11,7 +9,9 @@ from equalizer.errors import naming
 from equalizer.formats.audio_file import read_audio, write_wav
 from equalizer.formats.files import PathLike
 from equalizer.formats.responses import read_microphone
-from equalizer.measure.deconvolve import Measurement, deconvolve
+from equalizer.measure.deconvolve import Measurement
+from equalizer.measure.in_turn import measure_turns
+from equalizer.measure.input_choice import measure_best_input
 from equalizer.measure.session import Rig, at_level, check_level, measure_once
 from equalizer.measure.stimulus import SweepSettings, make_sweep, measurable_shape
 from equalizer.progress import Progress, Tell, quiet, silent
@@ -41,26 +41,20 @@ def measure_recording(
 ) -> Measurement:
     """A measurement from a sweep file, ours or another tool's, and a recording of it at any rate.
 
-    `mic_channel` is by default the first that is not silent. `reference` names the output that played the
-    markers, which ties time zero to their arrival.
+    `mic_channel` is by default the microphone with the best signal to noise; a loopback wire is passed over.
+    `reference` names the output that played the markers, which ties time zero to their arrival. A sweep that was
+    played several times gives a channel for each, in order of time. The result's `notes` say what was found.
     """
     microphone = read_microphone(mic_calibration) if mic_calibration else None
     with naming(sweep):
         stimulus = Sweep.from_samples(*read_audio(sweep))
     samples, rate = read_audio(recording)
-    if mic_channel is None:
-        levels = samples.std(axis=0) * (np.arange(samples.shape[1]) + 1 != loopback_channel)
-        mic_channel = int(np.argmax(levels >= 0.03 * levels.max())) + 1
+
+    def measure(channel: int) -> Measurement:
+        return measure_turns(stimulus, samples, rate, channel, loopback_channel, reference, microphone)
+
     with naming(recording):
-        return deconvolve(
-            stimulus,
-            samples,
-            checks.sample_rate(rate),
-            mic_channel=mic_channel,
-            loopback_channel=loopback_channel,
-            reference=reference,
-            microphone=microphone,
-        )
+        return measure_best_input(samples, checks.sample_rate(rate), measure, mic_channel, loopback_channel)
 
 
 def ready_rig(

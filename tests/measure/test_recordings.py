@@ -53,6 +53,18 @@ def test_a_phones_lossy_recording():
     assert measured_error_ms(result.response, SPEAKER) < 0.02
 
 
+@pytest.mark.parametrize(("gain", "noise_db"), [(1, -50), (0.1, -120)])
+def test_a_phones_aac_is_no_dropout(gain, noise_db):
+    need("ffmpeg")
+    speaker = np.r_[SPEAKER, signal.butter(2, 50, "high", fs=RATE, output="sos")]
+    write("phone.wav", gain * recorded(played(seconds=2), -45, 44100, noise_db, speaker), 44100)
+    for step in ("phone.wav -c:a aac -b:a 96k -cutoff 17000 phone.m4a", "phone.m4a decoded.wav"):
+        subprocess.run(["ffmpeg", "-v", "error", "-i", *step.split()], check=True)
+    result = equalizer.measure_recording("sweep.wav", "decoded.wav")
+    assert result.drift_ppm == pytest.approx(-45, abs=1) and not result.warnings
+    assert measured_error_ms(result.response, speaker) < 0.05
+
+
 def test_a_subwoofer_alone_gives_the_drift_too():
     lowpass = signal.butter(4, 80, fs=RATE, output="sos")
     assert measure(recorded(played(), 80, noise_db=-50, sos=lowpass)).drift_ppm == pytest.approx(80, abs=5)

@@ -1,0 +1,68 @@
+"""Telling a bare wire, from an output to an input, from a microphone in front of a loudspeaker."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from equalizer.dsp.arrays import Array, decibels, excerpt, fade, power_of_two
+from equalizer.dsp.smoothing import log_grid
+from equalizer.measure.takes import SweepTake
+
+# Converters block DC with first-order corners that add up to 20 Hz at most. A closed box that reaches down to
+# 20 Hz, which is as good as loudspeakers get, turns the phase like a corner at 20 sqrt(2) = 28 Hz.
+_HIGHEST_CORNER_HZ = 24
+_JUDGED_HZ = (25, 10000)  # above this, anti-alias filters droop
+_STRAIGHT_TO_HZ = 5000  # and above this, the steep ones bend the phase
+_FLAT_FROM_HZ = 200  # where that corner costs under 0.1 dB
+_RIPPLE_DB, _RIPPLE_RAD = 0.7, 0.1  # the cheapest converters ripple by 0.5 dB, which comes with 0.06 rad
+_FEWEST_OCTAVES = 3  # over less, a good driver is as flat as a wire
+_REACH_S = 0.12  # three cycles of the lowest frequency
+
+
+def warning(channel: int) -> str:
+    return (
+        f"Input channel {channel} looks like a bare loopback wire, not a microphone: it is flatter than any "
+        "loudspeaker. This measures the electronics, and says nothing about a speaker."
+    )
+
+
+def is_wire(takes: Sequence[SweepTake], rate: int, recording_rate: int) -> bool:
+    """Whether every sweep came back changed only by gain, polarity, delay and what converters do."""
+    low, high = takes[0].band_hz
+    # Clear of the sweep's own fades, and of the anti-alias filter at a low sample rate.
+    band = max(_JUDGED_HZ[0], 1.5 * low), min(_JUDGED_HZ[1], high / 1.5, recording_rate / 4)
+    if min(band[1], _STRAIGHT_TO_HZ) < max(band[0] * 2**_FEWEST_OCTAVES, 2 * _FLAT_FROM_HZ):
+        return False
+    hz = log_grid(band, 6)
+    spectra = (_spectrum(take.pulse, rate, hz) for take in takes)
+    return all(_has_a_wires_level(spectrum, hz) and _has_a_wires_phase(spectrum, hz) for spectrum in spectra)
+
+
+def _spectrum(pulse: Array, rate: int, hz: Array) -> Array:
+    """With time zero at the peak, as means over sixths of an octave, which quieten the noise."""
+    peak, reach = int(np.abs(pulse).argmax()), int(_REACH_S * rate)
+    around = excerpt(pulse, peak - reach, peak + reach) * fade(2 - 2 * np.abs(np.arange(-reach, reach)) / reach)
+    size = power_of_two(rate)
+    spectrum = np.fft.rfft(np.roll(np.pad(around, (0, size - len(around))), -reach))
+    edges = np.round(np.outer(hz, [2 ** (-1 / 12), 2 ** (1 / 12)]) * size / rate).astype(int)
+    return np.array([spectrum[first : last + 1].mean() for first, last in edges])
+
+
+def _has_a_wires_level(spectrum: Array, hz: Array) -> bool:
+    """Flat, but for a first-order corner c in the bass: |H|^2 = 1 / (1 + (c / f)^2)."""
+    level = decibels(spectrum)
+    flat = level[hz >= _FLAT_FROM_HZ]
+    level -= (flat.max() + flat.min()) / 2
+    lowest = -10 * np.log10(1 + (_HIGHEST_CORNER_HZ / hz) ** 2)
+    return bool(((level < _RIPPLE_DB) & (level > lowest - _RIPPLE_DB)).all())
+
+
+def _has_a_wires_phase(spectrum: Array, hz: Array) -> bool:
+    """phase = -2 pi f t + atan(c / f), in either polarity, for some delay t and some corner c that is low enough."""
+    spectrum, hz = spectrum[hz <= _STRAIGHT_TO_HZ], hz[hz <= _STRAIGHT_TO_HZ]
+    polarity = np.sign(spectrum[hz >= _FLAT_FROM_HZ].real.sum())
+    corners = np.arange(2 * _HIGHEST_CORNER_HZ)
+    rest = np.unwrap(np.angle(polarity * spectrum)) - np.arctan(corners[:, None] / hz)
+    rest -= np.outer(rest @ hz / (hz @ hz), hz)
+    best = int(np.square(rest).sum(axis=1).argmin())
+    return bool(corners[best] <= _HIGHEST_CORNER_HZ and np.abs(rest[best]).max() < _RIPPLE_RAD)
