@@ -108,7 +108,12 @@ def rig_options(band_name: str) -> Decorator:
     return together(
         devices,
         sweep_options(band_name),
-        click.option("--mic-channel", type=int, metavar="N", help="The microphone's input channel.  [default: 1]"),
+        click.option(
+            "--mic-channel",
+            type=int,
+            metavar="N",
+            help="The microphone's input.  [default: 1; in a recording, the best]",
+        ),
         click.option(
             "--loopback", "loopback_channel", type=int, metavar="N", help="An input wired to the --reference output."
         ),

@@ -8,7 +8,15 @@ import numpy as np
 from equalizer import checks
 from equalizer.dsp.arrays import excerpt
 from equalizer.dsp.resample import at_rate, delayed
-from equalizer.dsp.response import MAX_SAMPLES, NO_REFERENCE, Response, around_the_pulses, as_measured
+from equalizer.dsp.response import (
+    MAX_SAMPLES,
+    NO_REFERENCE,
+    SHARED_CLOCK,
+    Response,
+    around_the_pulses,
+    as_measured,
+    has_made_up_timing,
+)
 from equalizer.dsp.safe_band import measured_band
 from equalizer.dsp.windows import onset
 
@@ -24,6 +32,8 @@ def share_a_clock(responses: Sequence[Response]) -> bool | None:
     """Whether the delays between them mean anything. None if that is unknown."""
     references = {response.timing_reference for response in responses}
     arrivals = [_arrival_s(as_measured(response)) for response in responses]
+    if any(map(has_made_up_timing, responses)):
+        return False
     if NO_REFERENCE in references or len(references - {None}) > 1 or np.ptp(arrivals) > FARTHEST_APART_S:
         return False
     return None if None in references else True
@@ -46,6 +56,7 @@ def side_by_side(responses: Sequence[Response]) -> Response:
         placed = excerpt(part.samples, -round(lead), length - round(lead))
         columns += [delayed(column, rest) if abs(rest) > _SUB_SAMPLE else column for column in placed.T]
     noise_db = [part.noise_db for part in parts if part.noise_db is not None]
+    kept = {key: value for part in parts for key, value in part.details.items() if key in ("date", "simulated")}
     return replace(
         parts[0],
         samples=np.column_stack(columns),
@@ -53,7 +64,7 @@ def side_by_side(responses: Sequence[Response]) -> Response:
         timing_reference={True: parts[0].timing_reference, False: NO_REFERENCE, None: None}[shared],
         band_hz=_common_band(parts),
         noise_db=np.concatenate(noise_db) if len(noise_db) == len(parts) else None,
-        details={key: value for part in parts for key, value in part.details.items() if key in ("date", "simulated")},
+        details=kept | ({SHARED_CLOCK: False} if shared is False else {}),
         file_name=" + ".join(dict.fromkeys(part.file_name for part in parts if part.file_name)) or None,
         channel_names=tuple(name for part in parts for name in part.channel_names or [""] * part.channel_count),
         notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),

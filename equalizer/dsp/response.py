@@ -14,6 +14,7 @@ _LONGEST_PULSE_S = 0.05  # its energy, as time spent at its peak level
 _LEAD_S, _TAIL_S = 1.0, 3.0  # more than the longest gate looks at
 _FARTHEST_APART_S = 10
 NO_REFERENCE = "none"
+SHARED_CLOCK = "shared_clock"  # a detail: False if the delays between the channels are made up
 ZERO_MOVED = "zero_moved_ms"  # a detail: how much later than the timing reference someone put time zero
 THIRD_OCTAVES_HZ = 1000 * 2 ** (np.arange(-17, 14) / 3)
 
@@ -110,3 +111,7 @@ def as_measured(response: Response) -> Response:
     details = dict(response.details)
     moved_s = checks.number(ZERO_MOVED, details.pop(ZERO_MOVED, 0)) / 1e3
     return replace(response, start_s=response.start_s + moved_s, details=details) if moved_s else response
+
+
+def has_made_up_timing(response: Response) -> bool:
+    return response.details.get(SHARED_CLOCK) is False

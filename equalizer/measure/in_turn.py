@@ -11,7 +11,7 @@ from equalizer.dsp.arrays import Array, excerpt, power_of_two
 from equalizer.dsp.from_spectrum import Microphone
 from equalizer.dsp.noise import valid_band
 from equalizer.dsp.resample import best_lag, delayed
-from equalizer.dsp.response import NO_REFERENCE, Response
+from equalizer.dsp.response import NO_REFERENCE, SHARED_CLOCK, Response
 from equalizer.dsp.sweep import Sweep
 from equalizer.dsp.windows import onset
 from equalizer.errors import InputError
@@ -116,7 +116,7 @@ def _joined(results: Sequence[Measurement], times_s: Sequence[float], timed: boo
         **first.response.details,
         "speakers": ",".join(str(number) for number in range(1, len(snr_db) + 1)),
         "sweep_times_s": ",".join(f"{time_s:.1f}" for time_s in times_s),
-        "shared_clock": timed,
+        SHARED_CLOCK: timed,
         **({} if drift_ppm is None else {"drift_ppm": round(drift_ppm, 2)}),
     }
     response = replace(

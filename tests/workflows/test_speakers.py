@@ -78,3 +78,12 @@ def test_the_band_that_spared_a_tweeter_survives_joining():
     parts = [response(pulse(LEFT), band_hz=band) for band in ((20, 20000), (800, 20000))]
     settings = equalizer.DesignSettings(sections=2)
     assert equalizer.design_correction(parts, settings, speakers=(1, 2)).correction.origin.safe_band_hz[0] == 800
+
+
+def test_made_up_timing_is_never_aligned_or_summed():
+    main, sub = (pulse(linkwitz_riley(80, kind)) for kind in ("high", "low"))
+    apart = [response(one, timing_reference="none") for one in (main, sub)]
+    with pytest.raises(equalizer.InputError, match="share no timing reference"):
+        equalizer.design_correction(apart, equalizer.DesignSettings(use="music"), speakers=(1, 2))
+    with pytest.raises(equalizer.InputError, match="no timing reference"):
+        equalizer.align([response(main, sub, details={"shared_clock": False})])

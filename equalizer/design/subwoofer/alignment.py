@@ -17,7 +17,7 @@ from equalizer.dsp.cascade_fit import Cascade
 from equalizer.dsp.correction import ChannelFilter, Correction
 from equalizer.dsp.joining import FARTHEST_APART_S
 from equalizer.dsp.origin import SumPrediction, origin_of
-from equalizer.dsp.response import NO_REFERENCE, Response, require_sound
+from equalizer.dsp.response import NO_REFERENCE, Response, has_made_up_timing, require_sound
 from equalizer.dsp.safe_band import measured_band
 from equalizer.dsp.smoothing import log_grid
 from equalizer.errors import InputError
@@ -53,7 +53,7 @@ def check_timing(position: Sequence[Response]) -> list[str]:
     """The channels of one file share a clock; separate files need a reference. Returns warnings."""
     references = {response.timing_reference for response in position}
     cure = "Measure them in one go (measure --speakers 1,3), or each with the same --reference or loopback."
-    if len(position) > 1 and NO_REFERENCE in references:
+    if any(map(has_made_up_timing, position)) or (len(position) > 1 and NO_REFERENCE in references):
         raise InputError(f"A measurement was made with no timing reference, so the delay between them is lost. {cure}")
     if len(known := references - {None}) > 1:
         raise InputError(

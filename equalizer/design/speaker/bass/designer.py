@@ -22,10 +22,11 @@ from equalizer.dsp import hearing, noise
 from equalizer.dsp.audibility import BASS_THRESHOLD_MS
 from equalizer.dsp.correction import ChannelFilter, bulk_latency
 from equalizer.dsp.delay_curve import usable_bands
-from equalizer.dsp.response import Response
+from equalizer.dsp.response import Response, has_made_up_timing
 from equalizer.dsp.seat import seat_view
 from equalizer.dsp.summation import mains_with_subwoofers
 from equalizer.dsp.windows import Window
+from equalizer.errors import InputError
 from equalizer.progress import Progress
 
 _CROSSOVER_REACH = 3  # times a subwoofer's top: a fourth-order slope is 50 dB down there
@@ -41,6 +42,11 @@ class BassDesigner:
         self._steps, self._pre_echoed = itertools.count(1), False
         progress("Choosing the band", 0)
         self.plan = plan = plan_band(responses, settings.band_hz)
+        if plan.followers and any(map(has_made_up_timing, responses)):
+            raise InputError(
+                "The subwoofer and the mains share no timing reference, so how their bass adds up is unknown. Measure "
+                "them with one, or measure each main with the subwoofer playing along."
+            )
         self.mains = [channel for channel in range(responses[0].channel_count) if channel not in plan.followers]
         self.signs = np.ones(responses[0].channel_count, int)
         if len(self.mains) > 1 and not settings.linked:
