@@ -12,7 +12,7 @@ _LOUD_AT_THE_ENDS = 100  # 20 dB over the quiet stretch, which the blocks of a n
 _NEGLIGIBLE = 1e-10  # of the loudest block's energy, for files whose quiet stretch is digital silence
 _REACH_S = 0.25
 _BASS_CORNER_HZ = 30  # pink weighting stops here, so that rumble has no say
-PLAINLY_BACKWARDS = 0.5  # every real measurement that we tried has a bass `decay_ratio` over 2.8
+_BACKWARDS = 0.5  # every real measurement that we tried has a bass `decay_ratio` over 2.8
 _NOT_FORWARDS = 1.5
 
 
@@ -65,4 +65,4 @@ def decay_ratio(samples: Array, sample_rate: int, *, pink: bool) -> float:
 def runs_backwards(samples: Array, sample_rate: int) -> bool:
     """Bass and treble must not disagree: a late tweeter or an early subwoofer makes one of them look reversed."""
     ratios = [decay_ratio(samples, sample_rate, pink=pink) for pink in (True, False)]
-    return min(ratios) < PLAINLY_BACKWARDS and max(ratios) < _NOT_FORWARDS
+    return min(ratios) < _BACKWARDS and max(ratios) < _NOT_FORWARDS

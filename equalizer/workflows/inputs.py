@@ -12,6 +12,7 @@ from equalizer.errors import InputError, naming
 from equalizer.formats.files import PathLike, check_folder, check_output
 from equalizer.formats.responses.projects.project import Choice
 from equalizer.formats.responses.reader import first_seat, read_seats
+from equalizer.workflows.speakers import named_by_folder
 
 Given = TypeVar("Given")
 Result = TypeVar("Result")
@@ -50,7 +51,8 @@ def as_seats(source: ResponseSource, *, must_choose: bool = True) -> list[list[R
 
 def _seats(path: PathLike, *, must_choose: bool = False) -> list[list[Response]]:
     file = path if isinstance(path, ResponseFile) else ResponseFile(Path(path))
-    return read_seats(file.path, file.raw_rate_hz, file.channels, must_choose=must_choose)
+    seats = read_seats(file.path, file.raw_rate_hz, file.channels, must_choose=must_choose)
+    return [[named_by_folder(response, file.path) for response in seat] for seat in seats]
 
 
 def _named(source: ResponseSource, step: Callable[[Given], Result], given: Given) -> Result:

@@ -1,8 +1,12 @@
 """Which speaker and which seat each measurement is."""
 
+import functools
 import itertools
+import operator
 import re
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from equalizer import checks
@@ -24,16 +28,37 @@ _KINDS = {
     "tweeter": "tweeter",
 }
 _KIND_OF = {word: kind for kind, words in _KINDS.items() for word in words.split()}
-_A_SEAT = re.compile(
-    r"\b(left|right|cent(re|er)) (seat|ear|mic)\b(?! \d)|^(seat|ear|mic|pos|position) (left|right|cent(re|er))\b"
-)
+_SIDE, _PLACE = "(left|right|cent(re|er))", "(seat|sofa|couch|chair|ear|mic)"
+_A_SEAT = re.compile(rf"\b{_SIDE} {_PLACE}\b(?! \d)|^({_PLACE}|pos|position) {_SIDE}\b")
 
 
 def speaker_kind(name: str) -> str | None:
     """What a name such as "FL_seat2" or "RightSpeaker" says that it is. None if nothing, or several."""
-    words = " ".join(re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+", name)).lower()
-    kinds = {_KIND_OF[word] for word in _A_SEAT.sub("", words).split() if word in _KIND_OF}
+    return _kind(_words(name))
+
+
+def speaker_kinds(names: Sequence[str]) -> list[str | None]:
+    """Like `speaker_kind`, where words that all the names share, as in "KEF R3 L" and "KEF R3 R", have less say."""
+    words = list(map(_words, names))
+    shared = functools.reduce(operator.and_, words)
+    return [_kind(own - shared) or _kind(own) for own in words]
+
+
+def _words(name: str) -> Counter[str]:
+    text = " ".join(re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+", name)).lower()
+    return Counter(_A_SEAT.sub("", text).split())
+
+
+def _kind(words: Counter[str]) -> str | None:
+    kinds = {_KIND_OF[word] for word in words if word in _KIND_OF}
     return kinds.pop() if len(kinds) == 1 else None
+
+
+def named_by_folder(response: Response, path: Path) -> Response:
+    """For those who keep left/ir.wav beside right/ir.wav."""
+    if response.channel_names or speaker_kind(path.stem) or path.parent.name.lower() not in _KIND_OF:
+        return response
+    return replace(response, channel_names=(f"{path.parent.name}/{path.stem}",) * (response.channel_count == 1))
 
 
 def _label(response: Response) -> str:
@@ -80,7 +105,8 @@ def _parts(channels: Sequence[Channel]) -> list[Response]:
 
 
 def _mixed_speakers(positions: Sequence[Response]) -> list[str]:
-    named = {kind: _label(one) for one in positions if (kind := speaker_kind(_label(one)))}
+    labels = list(map(_label, positions))
+    named = {kind: label for kind, label in zip(speaker_kinds(labels), labels, strict=True) if kind}
     if len(named) < 2:
         return []
     return [
@@ -90,7 +116,7 @@ def _mixed_speakers(positions: Sequence[Response]) -> list[str]:
 
 
 def _repeated_speakers(seat: Sequence[Response]) -> list[str]:
-    kinds = [speaker_kind(_label(one)) for one in seat]
+    kinds = speaker_kinds(list(map(_label, seat)))
     if len(seat) == 1 or all(
         kinds.count(kind) == 1 for kind in kinds if kind != SUBWOOFER and (kind or not any(kinds))
     ):
@@ -108,7 +134,7 @@ def _guessed_sum(parts: Sequence[Response], joined: Response) -> list[str]:
 
 
 def _name_warnings(group: Sequence[Channel]) -> list[str]:
-    kinds = {kind for channel in group if (kind := speaker_kind(_label(_alone(channel))))}
+    kinds = set(filter(None, speaker_kinds([_label(_alone(channel)) for channel in group])))
     if len(kinds) < 2:
         return []
     return [f"By their names, one speaker was given {' and '.join(sorted(kinds))} measurements. Check their order."]
@@ -118,6 +144,6 @@ def _order_warnings(numbers: Sequence[int], groups: Sequence[Sequence[Channel]])
     if numbers[-1] != len(numbers):
         listed = ", ".join(map(str, numbers))
         return [f"The filter has no channels for the other speakers. Route its own, in order, to output {listed}."]
-    if [speaker_kind(_label(_alone(group[0]))) for group in groups[:2]] == ["right", "left"]:
+    if speaker_kinds([_label(_alone(group[0])) for group in groups[:2]]) == ["right", "left"]:
         return ["By their names, speaker 1 is the right and speaker 2 the left. Players put the left first."]
     return []

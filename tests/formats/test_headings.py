@@ -46,6 +46,13 @@ READABLE = {
     "remarks last": ("Freq|SPL|Phase|Note", HZ, DB, DEG, WORDS),
     "one remark": ("Freq|SPL|Phase|Note", HZ, DB, DEG, ["port noise"] + [""] * (len(HZ) - 1)),
     "units in the cells": ("Freq|SPL|Phase", [f"{hz / 1000:.7f} kHz" for hz in HZ], [f"{db:.5f}dB" for db in DB], DEG),
+    "a numbered channel in radians": ("Freq (Hz)|Ch1 (dB)|Ch1 (rad)", HZ, DB, np.unwrap(RAD)),
+    "pascals": ("Freq (Hz)|SPL (Pa)|phaserad", HZ, 20 * np.abs(H), np.unwrap(RAD)),
+    "a comment about phase": ("* Phase and magnitude", HZ, DB, DEG),
+    "a comment about frequency": ("* High frequency driver", HZ, DB + np.sin(HZ) / 1e3, DEG),
+    "words beside the units": ("Freq|SPL_8ohm [dB]|Phase (delay removed)", HZ, DB, DEG),
+    "a comment about time": ("* Time aligned tweeter", HZ, DB, DEG),
+    "a target beside it": ("Hz|Target[dB]|SPL[dB]|Phase[deg]", HZ, HZ * 0 + 80, DB, DEG),
     "ms": ("Time [ms]|Amplitude", INDEX / 48, PULSE),
     "microseconds last": ("Amplitude|t (µs)", PULSE, INDEX / 0.048),
     "index and time": ("Sample|Time (s)|Pressure", INDEX, INDEX / RATE, PULSE),
@@ -158,6 +165,7 @@ def test_a_response_that_wraps_round_is_unwrapped(shift, noise):
         ("Delay 1.2 ms (412 mm) relative to Loopback with no timing offset Clock adjustment: 3 ppm", 0),
         ("Delay -1.2934 ms relative to Loopback with 4.0000 ms (1.372 m, 4 ft 6 in) timing offset", 4),
         ("with -2,5000 ms (-858 mm) timing offset", -2.5),
+        ("with -4.0000 ms (-1.372 m, -(4 ft 6 in)) timing offset", -4),
         ("Timing offset: 750 us", 0.75),
     ],
 )
@@ -165,3 +173,16 @@ def test_a_stated_timing_offset_is_added_back(note, offset_ms):
     name = text(f"* Note: {note}\n* Freq(Hz) SPL(dB) Phase(degrees)", HZ, DB, DEG)
     curve = equalizer.analyze(name, band_hz=(200, 16000)).channels[0]
     np.testing.assert_allclose(curve.group_delay_ms, delay_ms(SPEAKER, curve.frequency_hz) + offset_ms, atol=0.01)
+
+
+@pytest.mark.parametrize("index", ["", '""', "Unnamed: 0", "#"])
+def test_the_index_that_pandas_and_r_write_is_passed_over(index):
+    name = text(f"{index}|freq|mag|phase", INDEX[: len(HZ)], HZ, DB, DEG, separator=",")
+    assert measured_error_ms(name, SPEAKER) < 0.01
+
+
+def test_a_loud_and_early_subwoofer_is_never_turned_round():
+    low, high = (signal.sosfreqz(linkwitz_riley(80, kind), HZ, fs=RATE)[1] for kind in ("low", "high"))
+    both = signal.sosfreqz(SPEAKER[-1:], HZ, fs=RATE)[1] * (3 * low + high * np.exp(-2j * np.pi * HZ * 0.03))
+    found = equalizer.read_response(text("Hz|dB|deg", HZ, 20 * np.log10(np.abs(both)), np.angle(both, deg=True)))
+    assert equalizer.analyze(found, band_hz=(2000, 8000)).channels[0].bulk_delay_ms == pytest.approx(30, abs=0.1)

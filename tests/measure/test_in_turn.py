@@ -56,12 +56,13 @@ def test_speakers_become_channels_in_order_of_time(sweep, gap_s):
     assert not warned(result, "left out") and not warned(result, "same speaker")
 
 
-def test_align_is_told_that_the_timing_is_unknown():
+def test_align_refuses_the_unknown_timing():
     result = measure(in_turn(ours(), [(LEFT, 1), (SUBWOOFER, 1)]), reference=1)
     assert warned(result, "relative timing is unknown") and result.response.details["shared_clock"] is False
     equalizer.write_response(result.response, "both.wav")
     assert equalizer.read_response("both.wav").timing_reference is None
-    assert warned(equalizer.align(["both.wav"], sections=0), "share a timing reference")
+    with pytest.raises(equalizer.InputError, match="no timing reference"):
+        equalizer.align(["both.wav"], sections=0)
 
 
 def test_a_loopback_ties_the_turns_together_if_it_carries_them_all():

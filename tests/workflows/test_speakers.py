@@ -1,5 +1,7 @@
 """One file for each speaker."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from support.commands import command
@@ -13,6 +15,8 @@ QUICK = equalizer.DesignSettings(band_hz=(200, 16000), sections=2)
 
 
 def design(*names, speakers=None):
+    for name in names:
+        Path(name).parent.mkdir(exist_ok=True)
     files = [write(f"{name}.wav", pulse(LEFT, length=4000)) for name in names]
     return equalizer.design_correction(files, QUICK, speakers=speakers)
 
@@ -38,6 +42,10 @@ def test_each_speaker_gets_its_own_filter(order, speakers):
     [
         (("L", "R"), None, "different speakers"),
         (("FL_seat1", "SW1_seat1"), None, "different speakers"),
+        (("KEF R3 L", "KEF R3 R"), None, "different speakers"),
+        (("L+Sub", "R+Sub"), None, "different speakers"),
+        (("left/ir", "right/ir"), None, "different speakers"),
+        (("sofa left", "sofa right"), None, None),
         (("right", "left"), (1, 2), "speaker 1 is the right"),
         (("L1", "L2", "R1", "R2"), (1, 2), "one speaker was given left and right"),
         (("a", "b"), (1, 3), "no channels for the other speakers"),

@@ -8,7 +8,7 @@ from equalizer.dsp.response import NO_REFERENCE, Response
 # "with 4.0000 ms (1.372 m, 4 ft 6 in) timing offset", or as people write it, "timing offset: 4 ms"
 _AMOUNT = r"([-+]?\d{1,9}(?:[.,]\d{1,20})?)\s{0,3}(ms|[uµ]s|s)\b"
 _OFFSET = re.compile(
-    rf"with\s(?:an?\s)?{_AMOUNT}\s{{0,3}}(?:\([^()]{{0,80}}\))?[\s*]{{0,9}}timing offset"
+    rf"with\s(?:an?\s)?{_AMOUNT}\s{{0,3}}(?:\(.{{0,80}}?\))?[\s*]{{0,9}}timing offset"
     rf"|(?<!no )timing offset(?: of|\s?[:=])?\s{{0,3}}{_AMOUNT}"
 )
 MS_IN = {"s": 1e3, "ms": 1.0, "us": 1e-3, "µs": 1e-3}

@@ -13,6 +13,7 @@ from equalizer.formats.responses.text.table import Table
 
 NO_PHASE = "so it cannot give a delay. Export the measurement again with its phase, or as an impulse response"
 ADD_HEADINGS = "Say what the columns are in a first line, such as `Freq(Hz) SPL(dB) Phase(degrees)`"
+_LINEAR = r"\blin(ear)?\b|\babs|^\|\w\|$|(?<![\d.])(?<!\d )(\b(m?pa|m?v(rms|olts?)?)\b|%)"
 _TURN = 2 * np.pi * 1.001  # as rounded in print
 _LOWEST_TOP_HZ = 50  # even a subwoofer is measured higher, and no table in kHz goes this far
 _MOST_OHMS_AT_THE_DIP = 40  # and a level in dB SPL that stays positive is higher than this
@@ -37,7 +38,11 @@ def frequencies(table: Table) -> Array:
 def curves(table: Table, hz: Array) -> list[Curve]:
     """One for each pair of level and phase, or of real and imaginary part."""
     real, imaginary = table.columns(Quantity.REAL), table.columns(Quantity.IMAGINARY)
-    levels, phases = table.columns(Quantity.LEVEL), table.columns(Quantity.PHASE)
+    # Where nothing else is the phase or the level, a unit outweighs a word such as "delay" or "8 ohm" beside it.
+    phases = table.columns(Quantity.PHASE) or _saying(table, r"^(?!.*\bmin).*(phase|[(\[](deg|rad|°))")
+    levels = table.columns(Quantity.LEVEL) or (
+        phases and _saying(table, r"^(?!.*(thd|distort|imped|db\W?(ohm|ω))).*(\bdb|spl)")
+    )
     if real and len(real) == len(imaginary) and not (levels and phases):
         values = table.values[:, real] + 1j * table.values[:, imaginary]
         return [
@@ -62,6 +67,10 @@ def curves(table: Table, hz: Array) -> list[Curve]:
     return [_unlabelled(table, hz, levels[0], unknown[0])]
 
 
+def _saying(table: Table, pattern: str) -> list[int]:
+    return [column for column, name in enumerate(table.names) if headings.says(name, pattern)][:1]
+
+
 def _refuse_other_measurements(table: Table, *, has_sound: bool) -> None:
     kinds = {Quantity.IMPEDANCE: "impedance", Quantity.DISTORTION: "distortion"}
     for kind, what in kinds.items():
@@ -75,6 +84,8 @@ def _refuse_other_measurements(table: Table, *, has_sound: bool) -> None:
 def _pairs(table: Table, levels: list[int], phases: list[int]) -> list[tuple[int, int]]:
     if len(levels) == len(phases):
         return list(zip(levels, phases, strict=True))
+    measured = [level for level in levels if not headings.says(table.name(level), "target")] or levels
+    levels = [level for level in measured if headings.says(table.name(level), "db")] or measured
     following = [level for level in levels if level + 1 in phases]
     if len(levels) == 1 or following == levels[:1]:  # the rest are extras, such as a target or the unwrapped phase
         return [(levels[0], levels[0] + 1 if following else phases[0])]
@@ -86,12 +97,12 @@ def _pairs(table: Table, levels: list[int], phases: list[int]) -> list[tuple[int
 
 def _level_db(table: Table, column: int) -> Array:
     name, values = table.name(column), table.values[:, column]
+    if not headings.says(name, "db") and headings.says(name, _LINEAR) and values.min() >= 0:
+        return decibels(values)
     if headings.says(name, r"db|spl"):
         return values
-    if headings.says(name, r"\blin(ear)?\b|\bm?pa\b|\bm?v(olts?)?\b|\babs") and values.min() >= 0:
-        return decibels(values)
     # A level in dB that never falls below zero stands far above it.
-    if 0 <= values.min() < values.max() / 10 and values.max() < 10:
+    if 0 <= values.min() < values.max() / (10 if values.max() < 10 else 100):
         raise InputError(
             f"The level runs from {values.min():g} to {values.max():g}, as if it were not in dB. {ADD_HEADINGS}."
         )
@@ -100,7 +111,9 @@ def _level_db(table: Table, column: int) -> Array:
 
 def phase(table: Table, column: int) -> Array:
     name, values = table.name(column), table.values[:, column]
-    in_radians = headings.says(name, r"\brad") or (not headings.says(name, r"deg|°") and _wraps_in_radians(values))
+    in_radians = headings.says(name, r"(\b|ase)rad") or (
+        not headings.says(name, r"deg|°") and _wraps_in_radians(values)
+    )
     return values if in_radians else np.radians(values)
 
 

@@ -5,6 +5,10 @@ import math
 import re
 from collections.abc import Sequence
 
+import numpy as np
+
+from equalizer.dsp.arrays import Array
+
 
 class Quantity(enum.Enum):
     """Each with the words that name it. The first that matches wins, so "THD (dB)" is not a level."""
@@ -12,12 +16,12 @@ class Quantity(enum.Enum):
     DISTORTION = r"\bthd|distort|harmonic|\bh[2-9]\b"
     IMPEDANCE = r"ohm|ω(?! ?[(\[]rad)|imped|^\W?z\b"
     SIDE_ISSUE = r"coher|\bsnr\b|noise|delay|\bgd\b|\bmin(imum)?\W{0,2}phase|excess|\bstd|uncertain|\betc\b|\bstep\b"
-    REAL = r"\breal|^re\b"
-    IMAGINARY = r"\bimag|^im\b"
-    PHASE = r"[pf]h?ase|^(?!.*\d)(?!.*\bdb).*(\bdeg|°|\bangle|\barg\b|\bphi\b|\brad(ians?)?\b(?!/))"
+    REAL = r"\breal|^re\b|\bre$"
+    IMAGINARY = r"\bimag|^im\b|\bim$"
+    PHASE = r"[pf]h?ase|^(?!.*\bdb).*(\bangle|\barg\b|\bphi\b|(?<!\d)(?<!\d )(\bdeg|°|\brad(ians?)?\b(?!/)))"
     FREQUENCY = r"fr[eé][qck](?!.*(resp|\bdb))|^f\b|^\W?k?hz|\bk?hz\W?$(?<!\d hz)(?<!\d khz)|rad/s"
     TIME = r"\btime\b|\bzeit|^t\b|^\W?(s|ms|[uµμ]s|sec(onds)?)\W?$"
-    SAMPLE = r"^(samples?|index|n|no\.?|#)$"
+    SAMPLE = r"^(samples?|index|n|no\.?|#|unnamed: 0)$"
     LEVEL = r"spl|\bmag|level|\bdb|ampl|gain|pegel|pressure|fundamental|\babs|\braw\b|error|smoothed|target|left|right"
     UNKNOWN = ""
 
@@ -27,6 +31,8 @@ _UNITS_ONLY = re.compile(r"[(\[]?(k?hz|db\w{0,4}( spl)?|deg(rees?)?|°|rad(ians?
 _NAME_AND_UNIT = re.compile(r'"[^"]*"|[^\s(\["]+(?:\s?(?:\([^)]*\)|\[[^\]]*\]|(?:/|in\s)\s?[^\s(\["]+))?|\S+')
 _NO_HEADINGS = re.compile(r"(?i)\W*((data|start|begin|of|values?)\W*)*")  # a rule or a "Data start" can follow them
 _LONGEST_HEADING = 60
+_PROSE = re.compile(r"(?i)(?<!^unnamed):( |$)|=|^(and|vs\.?|versus|against|of|the|with|at)$")
+_MOST = 0.9  # of the steps: a few rows out of order are an error to report, not another kind of column
 
 
 def _words(name: str) -> str:
@@ -78,16 +84,24 @@ def _are_headings(names: Sequence[str]) -> bool:
     """A title or a setting such as "Start frequency: 20 Hz" can have the right number of words too."""
     kinds = [quantity(name) for name in names]
     axes = [name for name, kind in zip(names, kinds, strict=True) if kind in _AXES and not re.match(r"\W?\d", name)]
-    is_prose = any(len(name) > _LONGEST_HEADING or re.search(r":( |$)|=", name) for name in names)
-    is_title = (
-        any(says(name, r"^response$") for name in names)
-        and says(" ".join(names), "frequency response")
-        and Quantity.PHASE not in kinds
-    )
-    return bool(axes or {Quantity.LEVEL, Quantity.PHASE} <= set(kinds)) and not is_prose and not is_title
+    if any(len(name) > _LONGEST_HEADING or _PROSE.search(name) for name in names):
+        return False
+    if not axes:  # the frequency may be in a language that we do not know
+        return {Quantity.LEVEL, Quantity.PHASE} <= set(kinds) and kinds[0] is Quantity.UNKNOWN
+    is_title = any(says(name, "^response$") for name in names) and Quantity.PHASE not in kinds
+    return not is_title
+
+
+def fit(names: Sequence[str], values: Array) -> bool:
+    """Whether a frequency runs one way, and a time evenly. Under the title "High frequency driver" they do not."""
+    steps = np.diff(values[:, [column for column, name in enumerate(names) if quantity(name) in _AXES]], axis=0)
+    if len(steps) and steps.shape[1] and Quantity.FREQUENCY not in map(quantity, names):
+        return bool((np.abs(steps - np.median(steps, axis=0)) <= np.abs(np.median(steps, axis=0))).mean() > _MOST)
+    return not len(steps) or bool((np.maximum((steps >= 0).mean(axis=0), (steps <= 0).mean(axis=0)) > _MOST).all())
 
 
 def _cells(line: str, width: int) -> list[str]:
+    line = re.sub(r'^(?:"")?(?=,[^,])', "index", line)  # as pandas and R leave it
     splits = [re.split(mark, line.strip(",;|\t ")) for mark in (r"\t", ";", r"\|", r",(?![^()]{0,40}\))", r"\s{2,}")]
     words = _NAME_AND_UNIT.findall(line)
     with_units: list[str] = []

@@ -18,6 +18,7 @@ from equalizer.formats.responses.text.columns import ADD_HEADINGS, NO_PHASE, Cur
 from equalizer.formats.responses.text.table import MARGIN, MIN_ROWS, Table
 
 _FLAT_DB = 1.0  # a curve within this is an allpass filter or an excess phase, not a speaker's own
+_SURELY_BACKWARDS = 0.25  # a subwoofer 30 ms ahead of its mains, with no room, has a decay ratio as low as 0.35
 _TOO_LITTLE_PHASE = 10  # degrees read for radians are 57 times too little
 
 
@@ -57,7 +58,7 @@ def _response(table: Table, every_hz: Array, curve: Curve) -> Response:
 
 def _has_opposite_sign(response: Response) -> bool:
     samples, rate = response.samples[:, 0], response.sample_rate
-    in_the_bass = causality.decay_ratio(samples, rate, pink=True) < causality.PLAINLY_BACKWARDS
+    in_the_bass = causality.decay_ratio(samples, rate, pink=True) < _SURELY_BACKWARDS
     return in_the_bass and causality.runs_backwards(samples, rate)
 
 

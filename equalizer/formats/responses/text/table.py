@@ -9,7 +9,7 @@ import numpy as np
 
 from equalizer.dsp.arrays import Array
 from equalizer.errors import InputError
-from equalizer.formats.responses.text.headings import Quantity, find_headings, quantity
+from equalizer.formats.responses.text.headings import Quantity, find_headings, fit, quantity
 from equalizer.formats.responses.text.words import find_layout
 
 MIN_ROWS = 16
@@ -78,7 +78,8 @@ def read_table(text: str) -> Table:
     width = Counter(len(_split(row, separator)) for row in sample).most_common(1)[0][0]
     names = (wordy and wordy.names(find_headings(header, wordy.width))) or find_headings(header, width)
     commas = _decimal_commas([_split(row, separator) for row in sample], width, decimal_comma)
-    return Table(header, names, _values(rows, numbers, separator, commas), numbers)
+    values = _values(rows, numbers, separator, commas)
+    return Table(header, names if fit(names, values) else [], values, numbers)
 
 
 def _lines(text: str) -> list[str]:
