@@ -88,7 +88,8 @@ def test_every_library_that_we_import_is_declared():
                 imported.add((getattr(node, "module", None) or node.names[0].name).split(".")[0])
     libraries = imported - set(sys.stdlib_module_names) - {"equalizer", "llvmlite"}  # numba pins its own llvmlite
     homes = metadata.packages_distributions()
-    assert {homes.get(name, [name])[0].lower() for name in libraries} <= set(declared())
+    (codecs,) = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["optional-dependencies"]["codecs"]
+    assert {homes.get(name, [name])[0].lower() for name in libraries} <= {*declared(), Requirement(codecs).name}
     assert not declared()["pydantic"].specifier.contains("1.10")
 
 

@@ -11,9 +11,16 @@ import soundfile
 from equalizer.dsp.arrays import Array
 from equalizer.dsp.response import MAX_SAMPLES
 from equalizer.errors import InputError
+from equalizer.formats.av_reader import AvReader
+from equalizer.formats.chunks import Chunk, layout_of
 from equalizer.formats.completeness import require_whole
+from equalizer.formats.containers import demuxer_for
 from equalizer.formats.files import PathLike, existing_file
+from equalizer.formats.mended_file import MendedFile
 from equalizer.formats.outputs import write_output
+
+AudioReader = soundfile.SoundFile | AvReader
+_LARGEST_FIELD = 2**32 - 2**16  # libsndfile adds the header's length to a size, in 32 bits
 
 
 class _Reader(soundfile.SoundFile):
@@ -21,23 +28,58 @@ class _Reader(soundfile.SoundFile):
         """soundfile seeks after every read, which an MP3 does badly and a FLAC of unknown length cannot."""
         return bool(super().seekable() and self.format != "MP3" and self.frames < 1 << 60)
 
+    def close(self) -> None:
+        super().close()
+        if isinstance(self.name, io.IOBase):
+            self.name.close()
 
-def open_audio(path: PathLike) -> soundfile.SoundFile:
-    """libsndfile recognises the content, whatever the name says."""
+
+class _HugeReader(_Reader):
+    """The samples of a file that is longer than its header can say, read as raw data."""
+
+    def __init__(self, file: Path, samples: Chunk, header: soundfile.SoundFile) -> None:
+        self._kind = header.format, header.endian
+        usual = "BIG" if header.format in ("AIFF", "AU") else "LITTLE"
+        super().__init__(
+            MendedFile(file, samples.offset, samples.offset + samples.size, {}), "r", header.samplerate,
+            header.channels, header.subtype, usual if header.endian == "FILE" else header.endian, "RAW",
+        )  # fmt: skip
+
+    format = property(lambda self: self._kind[0])
+    endian = property(lambda self: self._kind[1])
+
+
+def open_audio(path: PathLike) -> AudioReader:
+    """By the content, whatever the name says."""
     file = existing_file(path)
+    if demuxer := demuxer_for(file):
+        return AvReader(file, demuxer)
     try:
-        # soundfile takes the name's word for it that a .raw file has no header, and cannot encode every name.
-        by_name = file.suffix.lower() != ".raw" and str(file).isprintable()
-        opened = _Reader(file if by_name else io.FileIO(_descriptor(file)))
+        opened = _open_with_libsndfile(file)
     except (soundfile.SoundFileError, RuntimeError):
         cure = "Convert it to WAV or FLAC first, for example with `ffmpeg -i IN OUT.wav`"
-        raise InputError(f"{file} is not audio that libsndfile reads, or is damaged. {cure}.") from None
+        raise InputError(f"{file} is not audio that we read, or is damaged. {cure}.") from None
     try:
         require_whole(file, opened)
     except InputError:
         opened.close()
         raise
     return opened
+
+
+def _open_with_libsndfile(file: Path) -> soundfile.SoundFile:
+    layout = layout_of(file)
+    if layout and layout.patches:
+        opened = _Reader(MendedFile(file, 0, file.stat().st_size, layout.patches))
+        if layout.samples.size < _LARGEST_FIELD or opened.format in ("RF64", "W64", "CAF"):
+            return opened
+        with opened:
+            if not soundfile.check_format("RAW", opened.subtype):
+                raise InputError(f"{file} is compressed, and longer than its header can say.")
+            return _HugeReader(file, layout.samples, opened)
+    # soundfile takes the name's word for it that a .raw file has no header, and cannot encode every name.
+    by_name = file.suffix.lower() != ".raw" and str(file).isprintable()
+    return _Reader(file if by_name else io.FileIO(_descriptor(file)))
 
 
 def _descriptor(file: Path) -> int:
@@ -50,7 +92,7 @@ def read_audio(path: PathLike) -> tuple[Array, int]:
         return read_whole(file, path), file.samplerate
 
 
-def read_whole(file: soundfile.SoundFile, path: PathLike) -> Array:
+def read_whole(file: AudioReader, path: PathLike) -> Array:
     blocks: list[Array] = []
     size = 0
     try:

@@ -1,0 +1,170 @@
+"""M4A and the other formats that libsndfile lacks, through PyAV, which is optional."""
+
+import contextlib
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from equalizer.dsp.arrays import Array
+from equalizer.errors import InputError
+
+_LOSSLESS = ("alac", "flac", "ape", "tta", "tak", "wavpack", "shorten", "wmalossless", "truehd", "mlp", "pcm_", "dsd_")
+_SHORTFALL_S = 0.5  # stated lengths count the encoder's delay and padding, which are far less than this
+_STATE_THEIR_LENGTH = ("mov", "matroska", "ape", "wv", "tta", "tak", "dsf")
+
+
+class NoAudio(InputError):
+    """A sound container, but with no sound in it."""
+
+
+def load_av(what: object) -> Any:
+    try:
+        import av
+    except ImportError:
+        raise InputError(
+            f"{what} needs PyAV, which is in the `codecs` extra: pip install 'equalizer[codecs]'"
+        ) from None
+    return av
+
+
+class AvReader:
+    """As much of soundfile.SoundFile as we use. `format` is FFmpeg's name for the container, and `frames` a guess."""
+
+    endian = "FILE"
+
+    def __init__(self, path: Path, demuxer: str) -> None:
+        self._av, self._path, self.format = load_av(f"Reading {path}"), path, demuxer
+        with contextlib.ExitStack() as stack, self._translating():
+            self.container = stack.enter_context(
+                self._av.open(
+                    stack.enter_context(path.open("rb")),
+                    format=demuxer,
+                    container_options={"protocol_whitelist": "none"},
+                    metadata_errors="replace",
+                )
+            )
+            if not self.container.streams.audio:
+                raise NoAudio(f"{path} holds no audio.")
+            self.stream = self.container.streams.best("audio") or self.container.streams.audio[0]
+            if self.stream.codec_context is None:
+                raise InputError(f"{path} is copy-protected, or in a codec that PyAV cannot decode.")
+            self.codec: str = self.stream.codec_context.codec.canonical_name
+            self.coded_bytes = 0
+            decoded = self._decoded()
+            first = next(decoded, None)
+            if first is None:
+                raise InputError(f"{path} holds no samples.")
+            # Only a decoded frame is sure: HE-AAC doubles the rate and the channels that its header states.
+            self.samplerate: int = first.sample_rate
+            self.speakers: tuple[str, ...] = tuple(channel.name for channel in first.layout.channels)
+            self.channels, self.subtype = len(self.speakers), self._subtype(first)
+            self.frames = self._stated_frames()
+            self._blocks = self._trimmed(itertools.chain([first], decoded))
+            self._left = np.zeros((0, self.channels))
+            self._open = stack.pop_all()
+
+    @contextlib.contextmanager
+    def _translating(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError:
+            raise
+        except (self._av.FFmpegError, OSError, ValueError, OverflowError) as error:
+            reason = getattr(error, "strerror", None) or error
+            raise InputError(f"{self._path} is damaged or copy-protected ({reason}).") from None
+
+    def _subtype(self, frame: Any) -> str:
+        """In libsndfile's words for a lossless codec, and the codec's name otherwise."""
+        if not self.codec.startswith(_LOSSLESS):
+            return self.codec.upper()
+        stored = frame.format.packed.name
+        if stored != "s32":
+            return {"u8": "PCM_U8", "s16": "PCM_16", "flt": "FLOAT"}.get(stored, "DOUBLE")
+        # 24 bits arrive in 32, and PyAV does not pass the depth on.
+        if self.codec == "wavpack":
+            return "PCM_32" if self._first_packet[24:25] and self._first_packet[24] & 3 == 3 else "PCM_24"
+        header = self.stream.codec_context.extradata or b""
+        is_32 = "32" in self.codec or (self.codec == "alac" and header[17:18] == b"\x20")
+        return "PCM_32" if is_32 else "PCM_24"
+
+    def _stated_frames(self) -> int:
+        if self.stream.duration:
+            return max(0, round(self.stream.duration * self.stream.time_base * self.samplerate))
+        return max(0, (self.container.duration or 0) * self.samplerate // self._av.time_base)
+
+    def _exact_frames(self) -> int | None:
+        """An MP4 says where the encoder's padding begins, in iTunes' tag or by its length."""
+        if self.format != "mov" or self.codec.startswith(_LOSSLESS):
+            return None
+        with contextlib.suppress(KeyError, IndexError, ValueError):
+            return int(self.container.metadata["iTunSMPB"].split()[3], 16) or None
+        return self.frames or None
+
+    def _decoded(self) -> Iterator[Any]:
+        for packet in self.container.demux(self.stream):
+            if not self.coded_bytes:
+                self._first_packet = bytes(packet)
+            self.coded_bytes += packet.size
+            yield from packet.decode()
+
+    def _trimmed(self, frames: Iterator[Any]) -> Iterator[Array]:
+        count, exact = 0, self._exact_frames()
+        slack = round(_SHORTFALL_S * self.samplerate)
+        padding: list[Array] = []
+        for frame in frames:
+            if (frame.sample_rate, frame.layout.nb_channels) != (self.samplerate, self.channels):
+                raise InputError(f"{self._path} changes its rate or channels part of the way through.")
+            block = _as_floats(frame)
+            wanted = len(block) if exact is None else max(0, exact - count)
+            count += len(block)
+            yield block[:wanted]
+            if exact is not None and count > exact:
+                padding.append(block[wanted:])
+                if count > exact + slack:  # too long for padding, so the stated length is wrong
+                    yield from padding
+                    exact = None
+        is_stated = self.stream.duration or len(self.container.streams) == 1
+        if self.format in _STATE_THEIR_LENGTH and is_stated and count < self.frames - self._start_frames() - slack:
+            raise InputError(f"{self._path} is cut off. Restore it from another copy.")
+
+    def _start_frames(self) -> int:
+        return max(0, round((self.stream.start_time or 0) * self.stream.time_base * self.samplerate))
+
+    def read(self, frames: int, always_2d: bool = True) -> Array:
+        parts, count = [self._left], len(self._left)
+        with self._translating():
+            while count < frames and (block := next(self._blocks, None)) is not None:
+                parts.append(block)
+                count += len(block)
+        joined = np.concatenate(parts)
+        self._left = joined[frames:]
+        return joined[:frames]
+
+    def seekable(self) -> bool:
+        return False
+
+    def close(self) -> None:
+        self._open.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def _as_floats(frame: Any) -> Array:
+    kind = np.dtype(
+        {"u8": "u1", "s16": "i2", "s32": "i4", "s64": "i8", "flt": "f4"}.get(frame.format.packed.name, "f8")
+    )
+    if frame.format.is_planar:
+        stored = np.column_stack([np.frombuffer(plane, kind, frame.samples) for plane in frame.planes])
+    else:
+        channels = frame.layout.nb_channels
+        stored = np.frombuffer(frame.planes[0], kind, frame.samples * channels).reshape(-1, channels)
+    if kind.kind == "f":
+        return stored.astype(np.float64)
+    return stored / 2.0 ** (8 * kind.itemsize - 1) - (kind.kind == "u")

@@ -1,0 +1,29 @@
+"""A file as libsndfile should see it: a stretch of it, with some bytes replaced. The file itself is not changed."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+
+class MendedFile(io.RawIOBase):
+    def __init__(self, path: Path, start: int, end: int, patches: dict[int, bytes]) -> None:
+        self._file, self._start, self._size, self._patches = path.open("rb"), start, end - start, patches
+        self._at = 0
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._at = min(max(0, offset + (0, self._at, self._size)[whence]), self._size)
+        return self._at
+
+    def readinto(self, buffer: Any) -> int:
+        at, view = self._start + self._at, memoryview(buffer)[: self._size - self._at]
+        self._file.seek(at)
+        count = self._file.readinto(view)
+        for offset, patch in self._patches.items():
+            for place in range(max(offset, at), min(offset + len(patch), at + count)):
+                view[place - at] = patch[place - offset]
+        self._at += count
+        return count
+
+    def close(self) -> None:
+        self._file.close()
+        super().close()
