@@ -56,6 +56,7 @@ def _tune_process_for_files() -> None:
 @options.engine
 @click.option("--gapless", is_flag=True, help="Filter each folder's tracks as one stream, in name order.")
 @options.overwrite
+@click.option("--again", is_flag=True, help="Also filter files that are already equalized.")
 @click.option("--jobs", type=int, metavar="N", help="Files at a time.  [default: all cores]")
 @options.as_json
 def apply(filter_file: Path, source: Path, target: str, as_json: bool, **values: Any) -> int:
@@ -66,10 +67,16 @@ def apply(filter_file: Path, source: Path, target: str, as_json: bool, **values:
     _tune_process_for_files()
     with terminal() as screen:
         results = equalizer.apply(filter_file, source, target, progress=screen.progress, **values)
-    counts = {status: sum(result.status == status for result in results) for status in ("written", "kept", "failed")}
+    statuses = ("written", "kept", "skipped", "failed")
+    counts = {status: sum(result.status == status for result in results) for status in statuses}
     in_folder = source.is_dir()
-    notes = [f"{result.target.parent}: {note}" if in_folder else note for result in results for note in result.notes]
-    summary = "{written} written, {kept} already done, {failed} failed.".format(**counts) if in_folder else ""
+    notes = [
+        f"{result.target.parent}: {note}" if in_folder and result.status != "skipped" else note
+        for result in results
+        for note in result.notes
+    ]
+    tally = "{written} written, {kept} already done, " + "{skipped} skipped, " * bool(counts["skipped"])
+    summary = (tally + "{failed} failed.").format(**counts) if in_folder else ""
     show(
         as_json,
         {**counts, "results": results},

@@ -4,6 +4,7 @@ import io
 import os
 import struct
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import soundfile
@@ -16,10 +17,11 @@ from equalizer.formats.chunks import Chunk, layout_of
 from equalizer.formats.completeness import require_whole
 from equalizer.formats.containers import demuxer_for
 from equalizer.formats.files import PathLike, existing_file
+from equalizer.formats.flac_length import length_patch
 from equalizer.formats.mended_file import MendedFile
 from equalizer.formats.outputs import write_output
 
-AudioReader = soundfile.SoundFile | AvReader
+AudioReader: TypeAlias = soundfile.SoundFile | AvReader
 _LARGEST_FIELD = 2**32 - 2**16  # libsndfile adds the header's length to a size, in 32 bits
 
 
@@ -57,6 +59,8 @@ def open_audio(path: PathLike) -> AudioReader:
     try:
         opened = _open_with_libsndfile(file)
     except (soundfile.SoundFileError, RuntimeError):
+        if read_range(file, 0, 4) == b"caff":  # which holds more codecs than libsndfile has
+            return AvReader(file, "caf")
         cure = "Convert it to WAV or FLAC first, for example with `ffmpeg -i IN OUT.wav`"
         raise InputError(f"{file} is not audio that we read, or is damaged. {cure}.") from None
     try:
@@ -77,6 +81,8 @@ def _open_with_libsndfile(file: Path) -> soundfile.SoundFile:
             if not soundfile.check_format("RAW", opened.subtype):
                 raise InputError(f"{file} is compressed, and longer than its header can say.")
             return _HugeReader(file, layout.samples, opened)
+    if patches := length_patch(file):
+        return _Reader(MendedFile(file, 0, file.stat().st_size, patches))
     # soundfile takes the name's word for it that a .raw file has no header, and cannot encode every name.
     by_name = file.suffix.lower() != ".raw" and str(file).isprintable()
     return _Reader(file if by_name else io.FileIO(_descriptor(file)))

@@ -2,6 +2,8 @@
 
 import contextlib
 import itertools
+import math
+import mmap
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Self
@@ -10,14 +12,14 @@ import numpy as np
 
 from equalizer.dsp.arrays import Array
 from equalizer.errors import InputError
+from equalizer.formats.chunks import before_loose_tags, id3_bytes
+from equalizer.formats.mended_file import MendedFile
 
 _LOSSLESS = ("alac", "flac", "ape", "tta", "tak", "wavpack", "shorten", "wmalossless", "truehd", "mlp", "pcm_", "dsd_")
+_CONSTANT_RATE = ("ac3", "eac3", "mp2", "wmav1", "wmav2")
+_BARE_STREAMS = ("aac", "ac3", "eac3", "dts", "truehd")
 _SHORTFALL_S = 0.5  # stated lengths count the encoder's delay and padding, which are far less than this
 _STATE_THEIR_LENGTH = ("mov", "matroska", "ape", "wv", "tta", "tak", "dsf")
-
-
-class NoAudio(InputError):
-    """A sound container, but with no sound in it."""
 
 
 def load_av(what: object) -> Any:
@@ -40,19 +42,20 @@ class AvReader:
         with contextlib.ExitStack() as stack, self._translating():
             self.container = stack.enter_context(
                 self._av.open(
-                    stack.enter_context(path.open("rb")),
+                    stack.enter_context(_without_loose_tags(path, demuxer)),
                     format=demuxer,
                     container_options={"protocol_whitelist": "none"},
                     metadata_errors="replace",
                 )
             )
             if not self.container.streams.audio:
-                raise NoAudio(f"{path} holds no audio.")
+                raise InputError(f"{path} holds no audio.")
             self.stream = self.container.streams.best("audio") or self.container.streams.audio[0]
             if self.stream.codec_context is None:
                 raise InputError(f"{path} is copy-protected, or in a codec that PyAV cannot decode.")
             self.codec: str = self.stream.codec_context.codec.canonical_name
-            self.coded_bytes = 0
+            self.pictures: list[bytes] = []
+            self._first_packet = b""
             decoded = self._decoded()
             first = next(decoded, None)
             if first is None:
@@ -104,20 +107,56 @@ class AvReader:
         return self.frames or None
 
     def _decoded(self) -> Iterator[Any]:
-        for packet in self.container.demux(self.stream):
-            if not self.coded_bytes:
-                self._first_packet = bytes(packet)
-            self.coded_bytes += packet.size
-            yield from packet.decode()
+        for packet in self.container.demux(self.stream, *filter(self._is_picture, self.container.streams.video)):
+            if packet.stream.type == "audio":
+                self._first_packet = self._first_packet or bytes(packet)
+                self._packet_end = ((packet.pts or 0) + (packet.duration or 0)) * self.stream.time_base
+                yield from packet.decode()
+            elif packet.size:
+                self.pictures.append(bytes(packet))
+
+    def _is_picture(self, stream: Any) -> bool:
+        return bool(stream.disposition & self._av.stream.Disposition.attached_pic)
+
+    @property
+    def has_video(self) -> bool:
+        return not all(map(self._is_picture, self.container.streams.video))
+
+    def other_streams(self) -> list[str]:
+        """What the file holds besides this sound, its pictures and its chapters."""
+        streams = self.container.streams
+        held = {
+            "the video": self.has_video,
+            "the other audio tracks": len(streams.audio) > 1,
+            "the subtitles": streams.subtitles,
+            "the attachments": streams.attachments,
+        }
+        return [name for name, is_held in held.items() if is_held]
+
+    def bit_rate(self) -> int | None:
+        """Counted, since many containers state none, or a wrong one."""
+        if self.codec in _CONSTANT_RATE or not self.frames:
+            return self.stream.bit_rate or None
+        with AvReader(self._path, self.format) as again, self._translating():
+            sizes = [(packet.size, packet.duration or 0) for packet in again.container.demux(again.stream)]
+        size, duration = np.sum(sizes, axis=0)
+        return (
+            round(8 * int(size) / (int(duration) * self.stream.time_base)) if duration else self.stream.bit_rate or None
+        )
 
     def _trimmed(self, frames: Iterator[Any]) -> Iterator[Array]:
         count, exact = 0, self._exact_frames()
         slack = round(_SHORTFALL_S * self.samplerate)
+        # FFmpeg states the length in whole milliseconds, but gives the last packet its true duration.
+        is_rounded = abs(math.remainder(self.frames, self.samplerate / 1000)) < 1
+        is_rounded &= "iTunSMPB" not in self.container.metadata
         padding: list[Array] = []
         for frame in frames:
             if (frame.sample_rate, frame.layout.nb_channels) != (self.samplerate, self.channels):
                 raise InputError(f"{self._path} changes its rate or channels part of the way through.")
-            block = _as_floats(frame)
+            block, end = _as_floats(frame), round(self._packet_end * self.samplerate)
+            if exact and is_rounded and abs(end - exact) <= self.samplerate / 1000:
+                exact, is_rounded = end, False
             wanted = len(block) if exact is None else max(0, exact - count)
             count += len(block)
             yield block[:wanted]
@@ -154,6 +193,13 @@ class AvReader:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def _without_loose_tags(path: Path, demuxer: str) -> MendedFile:
+    """FFmpeg takes them for damage in some formats. We read them ourselves."""
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        start = min(id3_bytes(data[:10]), len(data))
+        return MendedFile(path, start, before_loose_tags(data, start) if demuxer in _BARE_STREAMS else len(data), {})
 
 
 def _as_floats(frame: Any) -> Array:

@@ -86,7 +86,7 @@ def layout_of(path: Path) -> Layout | None:
 
 def _au(data: mmap.mmap) -> Layout:
     start, declared = struct.unpack(">II", data[4:12])
-    size = max(0, _before_loose_tags(data, start) - start)
+    size = max(0, before_loose_tags(data, start) - start)
     if declared and 0 <= size - declared < _JUNK_BYTES:
         return Layout(Chunk(b"data", start, declared), (), {})
     return Layout(Chunk(b"data", start, size), (), {8: _field(">I", size)}, size < declared < 0xFFFFFFFF)
@@ -123,7 +123,7 @@ def _chunked(data: mmap.mmap, dialect: Dialect) -> Layout | None:
     size = _real_size(data, dialect, start, declared, is_empty=declared <= lead)
     after = _walk(data, dialect, start + size + -size % dialect.alignment)
     others = tuple(one for one in (*before, *after) if one.offset + one.size <= len(data))
-    patches = {}
+    patches: dict[int, bytes] = {}
     if size != declared:
         patches[field] = _field(size_format, size + dialect.header * dialect.counts_header)
         if dialect.first_chunk == 12 and size_format != "<Q":
@@ -141,7 +141,7 @@ def _field(size_format: str, value: int) -> bytes:
 def _real_size(data: mmap.mmap, dialect: Dialect, start: int, declared: int, *, is_empty: bool) -> int:
     if start + declared == len(data):
         return declared
-    end = _before_loose_tags(data, start)
+    end = before_loose_tags(data, start)
     for size in range(declared, end - start + 1, 1 << 32):
         after = min(start + size + -size % dialect.alignment, end)
         if after == end or _KNOWN.match(data, after) or _is_trailer(data, dialect, after, end):
@@ -173,7 +173,7 @@ def _is_trailer(data: mmap.mmap, dialect: Dialect, at: int, end: int) -> bool:
     return False
 
 
-def _before_loose_tags(data: mmap.mmap, start: int) -> int:
+def before_loose_tags(data: mmap.mmap, start: int) -> int:
     """Taggers append ID3v1 and APEv2 to any file."""
     end = len(data)
     if end - 128 >= start and data[end - 128 : end - 125] == b"TAG":

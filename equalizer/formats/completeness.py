@@ -1,7 +1,10 @@
 """Compressed files of which libsndfile would decode only a part, and say nothing."""
 
+import itertools
 import mmap
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import soundfile
 
@@ -29,16 +32,24 @@ def require_whole(path: Path, file: soundfile.SoundFile) -> None:
         )
 
 
+class OggPage(NamedTuple):
+    begins_stream: bool
+    position: int
+    size: int
+
+
+def ogg_pages(data: mmap.mmap) -> Iterator[OggPage]:
+    at = 0
+    while data[at : at + 4] == b"OggS" and at + 27 < len(data):
+        segments = data[at + 26]
+        size = sum(data[at + 27 : at + 27 + segments])
+        yield OggPage(bool(data[at + 5] & 2), int.from_bytes(data[at + 6 : at + 14], "little", signed=True), size)
+        at += 27 + segments + size
+
+
 def _is_chained(data: mmap.mmap) -> bool:
     """Whether a stream begins after audio pages have."""
-    at, playing = 0, False
-    while data[at : at + 4] == b"OggS" and at + 27 < len(data):
-        begins, segments = data[at + 5] & 2, data[at + 26]
-        if begins and playing:
-            return True
-        playing = not begins
-        at += 27 + segments + sum(data[at + 27 : at + 27 + segments])
-    return False
+    return any(page.begins_stream and not last.begins_stream for last, page in itertools.pairwise(ogg_pages(data)))
 
 
 def _layer_3_frames(data: mmap.mmap, rate: int) -> int:

@@ -29,7 +29,6 @@ _MARK_OF_DEMUXER = {
     "aac": rb"\xff[\xf0\xf1\xf8\xf9]",
     "amr": rb"#!AMR",
     "ogg": rb"OggS.{24}(\x7fFLAC|Speex|\x80theora|fishead)",
-    "caf": rb"caff.{24}(aac |opus|flac)",
     "avi": rb"RIFF....AVI ",
     "flv": rb"FLV\x01",
     "rm": rb"\.RMF\0",

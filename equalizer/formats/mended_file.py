@@ -1,4 +1,4 @@
-"""A file as libsndfile should see it: a stretch of it, with some bytes replaced. The file itself is not changed."""
+"""A file as a decoder should see it: a stretch of it, with some bytes replaced. The file itself is not changed."""
 
 import io
 from pathlib import Path
@@ -9,6 +9,12 @@ class MendedFile(io.RawIOBase):
     def __init__(self, path: Path, start: int, end: int, patches: dict[int, bytes]) -> None:
         self._file, self._start, self._size, self._patches = path.open("rb"), start, end - start, patches
         self._at = 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
         self._at = min(max(0, offset + (0, self._at, self._size)[whence]), self._size)

@@ -1,40 +1,86 @@
-"""Writing a long audio file like the one it came from."""
+"""Choosing how to write a long audio file: like the one it came from, unless its new name says otherwise."""
 
-import contextlib
-import os
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import soundfile
 
-from equalizer.dsp.arrays import Array
-from equalizer.errors import EqualizerError, InputError
-from equalizer.formats import tags
-from equalizer.formats.audio_file import riff_chunks
-from equalizer.formats.files import flushing_behind
-from equalizer.formats.outputs import Ledger, output_path
+from equalizer.errors import InputError
+from equalizer.formats.audio_file import AudioReader
+from equalizer.formats.av_reader import AvReader, load_av
+from equalizer.formats.music.bit_rate import bit_rate_of
+from equalizer.formats.music.speakers import USUAL_MASKS
 from equalizer.formats.quantise import Quantiser
+from equalizer.formats.tags.riff import RIFF_FORMATS
 
 LARGEST_WAV_BYTES = 2**32 - 2**27  # the margin leaves room for tags
 _BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32, "DPCM_8": 8, "DPCM_16": 16}
 _BITS |= {f"ALAC_{bits}": bits for bits in (16, 20, 24, 32)} | {f"DWVW_{bits}": bits for bits in (12, 16, 24)}
 _FLOAT_BYTES = {"FLOAT": 4, "DOUBLE": 8}
 _LOSSY_CEILING = 0.89  # encoders overshoot
-_SAFE_WRITE_FRAMES = 8192  # one large Ogg write can crash libsndfile
-_CACHED_SAMPLES = 1 << 17  # quantising passes over them several times
 FORMAT_OF_SUFFIX = {f".{name.lower()}": name for name in soundfile.available_formats() if name != "RAW"} | {
     ".aif": "AIFF", ".aifc": "AIFF", ".oga": "OGG", ".opus": "OGG", ".snd": "AU", ".bwf": "WAV", ".wave": "WAV",
+}  # fmt: skip
+MUXER_OF_SUFFIX = {
+    ".m4a": "ipod", ".m4b": "ipod", ".m4r": "ipod", ".alac": "ipod", ".mp4": "mp4", ".mka": "matroska",
+    ".webm": "webm", ".weba": "webm", ".wv": "wv", ".tta": "tta", ".wma": "asf", ".aac": "adts", ".ac3": "ac3",
+    ".eac3": "eac3", ".ec3": "eac3", ".mp2": "mp2",
 }  # fmt: skip
 
 
 @dataclass(frozen=True)
+class _Container:
+    """`format` is its name when read. The first of each list of encoders is for input in any other codec."""
+
+    format: str
+    lossy: tuple[str, ...]
+    lossless: tuple[str, ...] = ()
+
+
+_CONTAINERS = {
+    "ipod": _Container("mov", ("aac", "ac3"), ("alac",)),
+    "mp4": _Container("mov", ("aac", "ac3", "eac3", "libopus", "libmp3lame"), ("alac", "flac")),
+    "matroska": _Container(
+        "matroska",
+        ("libopus", "vorbis", "aac", "ac3", "eac3", "libmp3lame", "mp2"),
+        ("flac", "alac", "wavpack", "tta", "pcm_s16le", "pcm_s24le", "pcm_s32le", "pcm_f32le"),
+    ),
+    "webm": _Container("matroska", ("libopus", "vorbis")),
+    "ogg": _Container("ogg", (), ("flac",)),
+    "wv": _Container("wv", (), ("wavpack",)),
+    "tta": _Container("tta", (), ("tta",)),
+    "asf": _Container("asf", ("wmav2",)),
+    "adts": _Container("aac", ("aac",)),
+    "ac3": _Container("ac3", ("ac3",)),
+    "eac3": _Container("eac3", ("eac3",)),
+    "mp2": _Container("MP3", ("mp2",)),
+}
+_ENCODER_OF = {"opus": "libopus", "mp3": "libmp3lame", "mpeg_layer_iii": "libmp3lame", "mpeg_layer_ii": "mp2"}
+_HOLD_32_BITS = ("wavpack", "pcm_s32le", "pcm_f32le")
+_RATES = {
+    "OPUS": (8000, 12000, 16000, 24000, 48000),
+    "MPEG_LAYER_III": (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000),
+    "WMAV2": (8000, 11025, 16000, 22050, 32000, 44100, 48000),
+}
+
+
+@dataclass(frozen=True)
 class Encoding:
+    """With a `muxer` and a `codec`, PyAV writes it. `mask` says which speaker each channel feeds."""
+
     format: str
     subtype: str
     endian: str
     sample_rate: int
     channels: int
+    mask: int | None = None
+    bit_rate: int | None = None
+    muxer: str | None = None
+    codec: str | None = None
+
+    @property
+    def bits(self) -> int | None:
+        return _BITS.get(self.subtype)
 
     @property
     def is_float(self) -> bool:
@@ -42,7 +88,7 @@ class Encoding:
 
     @property
     def is_lossy(self) -> bool:
-        return not self.is_float and self.subtype not in _BITS
+        return _is_lossy(self.subtype)
 
     @property
     def ceiling(self) -> float:
@@ -50,83 +96,103 @@ class Encoding:
         return _LOSSY_CEILING if self.is_lossy else 1.0 if self.is_float else Quantiser(_BITS[self.subtype]).ceiling
 
 
-def encoding_for(source: soundfile.SoundFile, source_path: Path, target: Path, channels: int, frames: int) -> Encoding:
+def _is_lossy(subtype: str) -> bool:
+    return subtype not in _BITS and subtype not in _FLOAT_BYTES
+
+
+def encoder_of(source: AudioReader) -> str:
+    """FFmpeg's encoder for the source's own codec, if there is one."""
+    codec = source.codec if isinstance(source, AvReader) else source.subtype.lower()
+    return _ENCODER_OF.get(codec, codec)
+
+
+def _own_muxer(source: AudioReader, suffix: str) -> str | None:
+    encoder = encoder_of(source)
+    fitting = [name for name, one in _CONTAINERS.items() if one.format == source.format]
+    holding = [name for name in fitting if encoder in (*_CONTAINERS[name].lossy, *_CONTAINERS[name].lossless)]
+    if source.format == "matroska" or (source.format == "asf" and _is_lossy(source.subtype)):
+        holding = fitting  # another codec takes its place
+    return next((name for name in (MUXER_OF_SUFFIX.get(suffix), *holding) if name in holding), None)
+
+
+def can_keep_format(source: AudioReader) -> bool:
+    return not isinstance(source, AvReader) or _own_muxer(source, "") is not None
+
+
+def encoding_for(
+    source: AudioReader, source_path: Path, target: Path, channels: int, frames: int, mask: int | None
+) -> Encoding:
     """The source's own, unless the target's name asks for another format or WAV cannot hold that much."""
-    suffix, kind, subtype = target.suffix.lower(), source.format, source.subtype
-    named = kind if suffix == source_path.suffix.lower() else FORMAT_OF_SUFFIX.get(suffix)
-    if named is None and suffix:
-        raise InputError(f"Cannot write {suffix} files. End the name in .wav, .flac, .aiff, .ogg, .opus or .mp3.")
-    if named and not (named == "WAV" and kind in tags.RIFF_FORMATS):
-        kind = named
-    if channels > 2 and (kind == "OGG") != (source.format == "OGG"):
+    suffix = target.suffix.lower()
+    keeps_format = suffix in ("", source_path.suffix.lower())
+    if isinstance(source, AvReader) and keeps_format:
+        _require_writable(source)
+    muxer = _own_muxer(source, suffix) if keeps_format else MUXER_OF_SUFFIX.get(suffix)
+    if muxer and (isinstance(source, AvReader) or not keeps_format or muxer == "mp2"):
+        encoding = _through_av(source, muxer, channels)
+    else:
+        encoding = _through_libsndfile(source, "" if keeps_format else suffix, channels, frames, mask)
+    if channels > 2 and (encoding.format == "OGG") != (source.format == "OGG"):
         raise InputError("Ogg orders surround channels differently from other formats. Keep the input's format.")
+    rates = _RATES.get(encoding.subtype)
+    if encoding.codec and not rates:
+        rates = load_av(f"Writing {target}").Codec(encoding.codec, "w").audio_rates
+    if rates and source.samplerate not in rates:
+        rate = min((rate for rate in rates if rate > source.samplerate), default=max(rates))
+        encoding = replace(encoding, sample_rate=rate)
+    bit_rate = bit_rate_of(source_path, source) if encoding.is_lossy and _is_lossy(source.subtype) else None
+    return replace(encoding, mask=mask, bit_rate=bit_rate and bit_rate * channels // source.channels)
+
+
+def _require_writable(source: AvReader) -> None:
+    cure = "Give it alone, with an output that ends in .flac"
+    if source.has_video:
+        raise InputError(f"This is a video, and only its sound could be written. {cure} or .m4a.")
+    if source.codec.startswith("dsd"):
+        raise InputError(f"DSD cannot be filtered without becoming PCM. {cure}.")
+    if not can_keep_format(source):
+        raise InputError(f"We have no encoder for {source.codec} in this container. End the output's name in .flac.")
+
+
+def _through_av(source: AudioReader, muxer: str, channels: int) -> Encoding:
+    container, codec = _CONTAINERS[muxer], encoder_of(source)
+    is_surround_vorbis = codec == "vorbis" and channels > 2  # which libsndfile would take in Ogg's order
+    if codec not in (*container.lossy, *container.lossless) or is_surround_vorbis:
+        lists = (container.lossy, container.lossless)
+        codec = next(name for names in (lists if _is_lossy(source.subtype) else lists[::-1]) for name in names)
+    bits = _BITS.get(source.subtype, 24)
+    if codec in container.lossy:
+        subtype = {"libopus": "OPUS", "libmp3lame": "MPEG_LAYER_III"}.get(codec, codec.upper())
+    elif codec in _HOLD_32_BITS and (source.subtype in _FLOAT_BYTES or bits == 32):
+        subtype = "PCM_32" if bits == 32 else "FLOAT"
+    else:
+        subtype = "PCM_16" if bits <= 16 else "PCM_24"
+    return Encoding(container.format, subtype, "FILE", source.samplerate, channels, muxer=muxer, codec=codec)
+
+
+def _through_libsndfile(source: AudioReader, suffix: str, channels: int, frames: int, mask: int | None) -> Encoding:
+    """An empty `suffix` keeps the format."""
+    kind, subtype = source.format, source.subtype
+    named = FORMAT_OF_SUFFIX.get(suffix)
+    if named is None and suffix:
+        raise InputError(
+            f"Cannot write {suffix} files. End the name in .wav, .flac, .aiff, .ogg, .opus, .mp3, .m4a, .mka or .wv."
+        )
+    if named and not (named == "WAV" and kind in RIFF_FORMATS):
+        kind = named
     if suffix == ".opus":
         subtype = "OPUS"
-    elif kind != source.format and (
-        subtype not in {**_BITS, **_FLOAT_BYTES} or not soundfile.check_format(kind, subtype)
-    ):
-        subtype = "PCM_24" if soundfile.check_format(kind, "PCM_24") else soundfile.default_subtype(kind)
+    elif kind != source.format and (_is_lossy(subtype) or not soundfile.check_format(kind, subtype)):
+        same_depth = f"PCM_{_BITS.get(subtype)}".replace("_8", "_S8")
+        fitting = (name for name in (same_depth, "PCM_24") if name in _BITS and soundfile.check_format(kind, name))
+        subtype = next(fitting, soundfile.default_subtype(kind))
+    if kind == "MP3":
+        subtype = "MPEG_LAYER_III"
+    if kind == "WAV" and mask and mask not in (USUAL_MASKS[1], USUAL_MASKS[2]) and not _is_lossy(subtype):
+        kind = "WAVEX"  # only this kind of WAV names its speakers
     if frames * channels * _FLOAT_BYTES.get(subtype, _BITS.get(subtype, 8) / 8) > LARGEST_WAV_BYTES:
         if kind == "AIFF":
             raise InputError("An AIFF file cannot pass 4 GiB. End the output's name in .wav or .flac.")
-        kind = "RF64" if kind in tags.RIFF_FORMATS else kind
+        kind = "RF64" if kind in RIFF_FORMATS else kind
     endian = source.endian if kind == source.format and soundfile.check_format(kind, subtype, source.endian) else "FILE"
     return Encoding(kind, subtype, endian, source.samplerate, channels)
-
-
-def is_cut_short(path: Path) -> bool:
-    """libsndfile reads a truncated WAV without complaint. Piped WAVs, which declare no real size, are fine."""
-    offset, size = riff_chunks(path).get(b"data", (0, 0))
-    return not 0x7FFF0000 <= size <= 0x80000000 and size < 0xFFFFFFF0 and offset + size > path.stat().st_size + 1
-
-
-@contextlib.contextmanager
-def music_writer(
-    target: Path,
-    encoding: Encoding,
-    source: soundfile.SoundFile,
-    source_path: Path,
-    *,
-    dither: bool,
-    ledger: Ledger,
-    overwrite: bool,
-) -> Iterator[Callable[[Array, float], None]]:
-    """Yields write(block, gain). The file appears, with the source's tags, only if the block ends normally."""
-    bits = _BITS.get(encoding.subtype)
-    quantiser = Quantiser(bits, dither=dither) if bits else None
-    quality = {"compression_level": 0.1} if encoding.format in ("OGG", "MP3") else {}
-    with output_path(target, ledger, overwrite=overwrite) as partial, flushing_behind(partial) as grown:
-        try:
-            with soundfile.SoundFile(
-                os.fsencode(partial) if os.name == "posix" else partial, "w", encoding.sample_rate, encoding.channels,
-                encoding.subtype, encoding.endian, encoding.format, **quality,
-            ) as file:  # fmt: skip
-                if tags.needs_text_tags(source.format, encoding.format):
-                    for name, value in source.copy_metadata().items():
-                        with contextlib.suppress(soundfile.SoundFileError):  # this format has no such tag
-                            setattr(file, name, value)
-
-                def write(block: Array, gain: float) -> None:
-                    step = _SAFE_WRITE_FRAMES if encoding.is_lossy else _CACHED_SAMPLES // encoding.channels
-                    for start in range(0, len(block), step):
-                        part = block[start : start + step]
-                        file.write(quantiser(part, gain) if quantiser else part * gain)
-                    grown()
-
-                yield write
-        except (soundfile.SoundFileError, AssertionError, ValueError) as error:  # soundfile asserts on a short write
-            if isinstance(error, EqualizerError):
-                raise
-            _require_room(partial)
-            raise EqualizerError(f"Cannot write {target} as {encoding.format} {encoding.subtype}: {error}") from None
-        _require_room(partial)
-        tags.copy_tags(source_path, source.format, partial, encoding.format)
-
-
-def _require_room(partial: Path) -> None:
-    """Encoders swallow errors as they close. If the disk is full now, the file may be short."""
-    with partial.open("rb+", buffering=0) as file:
-        size = file.seek(0, os.SEEK_END)
-        for _ in range(2):
-            file.write(bytes(8192))
-        file.truncate(size)

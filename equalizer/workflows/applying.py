@@ -2,15 +2,21 @@
 
 import hashlib
 import os
+import shutil
+from dataclasses import replace
 from pathlib import Path
 
 from equalizer import checks
 from equalizer.dsp.correction import Correction, cascade_of
+from equalizer.errors import EqualizerError, InputError
 from equalizer.formats.files import PathLike, check_output, existing_file
-from equalizer.formats.outputs import Receipts
+from equalizer.formats.outputs import Receipts, output_path
 from equalizer.progress import Progress, silent
 from equalizer.stream.engines.choice import resolve_engine
+from equalizer.stream.files.companions import copy_companion, cue_sheet_of
+from equalizer.stream.files.earlier_work import Recipe
 from equalizer.stream.files.filtering import Workload
+from equalizer.stream.files.finding import output_name
 from equalizer.stream.files.library import Library
 from equalizer.stream.files.track import TIMINGS, FileResult, Track
 from equalizer.workflows.inputs import CorrectionSource, as_correction, paths_among
@@ -25,6 +31,7 @@ def apply(
     engine: str = "auto",
     gapless: bool = False,
     overwrite: bool = False,
+    again: bool = False,
     jobs: int | None = None,
     progress: Progress = silent,
 ) -> list[FileResult]:
@@ -32,16 +39,17 @@ def apply(
 
     A bad file raises; a bad file in a folder is a result whose status is "failed". `gapless` and `jobs` are for
     folders. Without `overwrite`, a target that is not our own earlier output becomes a numbered backup or, in a
-    folder, is left alone and reported.
+    folder, is left alone and reported. Without `again`, our own output never goes through the same filter twice, and
+    is "skipped" where it lies among other music.
     """
     names_a_folder = os.fspath(target).endswith(("/", os.sep)) or Path(target).is_dir()
     loaded, source, target = as_correction(correction), Path(source), Path(target)
     checks.choice("The timing", timing, TIMINGS)
     if engine != "auto":  # that is settled for each track, since even looking for numba is slow
         resolve_engine(engine)
+    recipe = _recipe(loaded, timing, gapless)
     if source.is_dir():
         workers = checks.whole("The number of jobs", os.cpu_count() or 1 if jobs is None else jobs, 1, 256)
-        recipe = _fingerprint(loaded, timing, gapless)
         return Library(
             source,
             target,
@@ -52,16 +60,45 @@ def apply(
             jobs=workers,
             gapless=gapless,
             overwrite=overwrite,
+            again=again,
         ).run(progress)
     existing_file(source)
-    target = check_output(target / source.name if names_a_folder else target, [source, *paths_among([correction])])
-    track = Track(source, target, loaded, timing, Workload(engine, os.cpu_count() or 1))
+    target = target / output_name(source) if names_a_folder else target
+    check_output(target, [source, *paths_among([correction])])
+    track = Track(source, target, loaded, timing, Workload(engine, os.cpu_count() or 1), recipe=recipe.name)
     # With `apply FILTER corrected/*.flac`, track 2 is our own output too, but of another folder's music.
     receipts = Receipts(f"music from {source.resolve().parent}")
-    return [track.write_unclipped(lambda done: progress("Equalizing", done), receipts, overwrite=overwrite)]
+    if not again and recipe.same_filter & set(track.earlier_recipes):
+        result = _copy_unchanged(source, target, receipts, overwrite=overwrite)
+    else:
+        result = track.write_unclipped(lambda done: progress("Equalizing", done), receipts, overwrite=overwrite)
+    return [_with_cue_sheet(result)]
 
 
-def _fingerprint(correction: Correction, timing: str, gapless: bool) -> str:
+def _copy_unchanged(source: Path, target: Path, receipts: Receipts, *, overwrite: bool) -> FileResult:
+    cause, cure = f"{source} is already equalized with this filter", "Use --again to filter it twice."
+    if target.suffix.lower() != source.suffix.lower():
+        raise InputError(f"{cause}. {cure}")
+    with output_path(target, receipts, overwrite=overwrite) as partial:
+        shutil.copyfile(source, partial)
+    return FileResult(source, target, "written", notes=(f"{cause}, so it was copied unchanged. {cure}",))
+
+
+def _with_cue_sheet(result: FileResult) -> FileResult:
+    sheet, copy = cue_sheet_of(result.source), result.target.with_suffix(".cue")
+    if not sheet:
+        return result
+    try:
+        is_copied = copy_companion(sheet, copy, {result.source.name: result.target.name}, result.gain_db)
+    except (EqualizerError, OSError):
+        is_copied = False
+    note = (
+        f"Its cue sheet is {copy}." if is_copied else f"Could not keep {sheet}: {copy} is taken or cannot be written."
+    )
+    return replace(result, notes=(*result.notes, note))
+
+
+def _recipe(correction: Correction, timing: str, gapless: bool) -> Recipe:
     channels = [
         # A cascade alone keeps the form that version 1 journals hashed, so that their albums are not done again.
         (
@@ -72,5 +109,10 @@ def _fingerprint(correction: Correction, timing: str, gapless: bool) -> str:
         )
         for own in correction.channels
     ]
-    facts = (correction.sample_rate, correction.latency_samples, correction.band_hz, channels, timing, gapless)
-    return hashlib.sha256(repr(facts).encode()).hexdigest()[:24]
+    facts = repr((correction.sample_rate, correction.latency_samples, correction.band_hz, channels))[:-1]
+    names = {
+        (one, joined): hashlib.sha256(f"{facts}, {one!r}, {joined})".encode()).hexdigest()[:24]
+        for one in TIMINGS
+        for joined in (False, True)
+    }
+    return Recipe(names[timing, bool(gapless)], frozenset(names.values()))

@@ -41,6 +41,14 @@ class Journal:
     def entry(self, target: Path) -> dict[str, Any]:
         return self._tracks.get(target.name, {})
 
+    def entries(self) -> dict[str, dict[str, Any]]:
+        with self._lock:
+            return dict(self._tracks)
+
+    def recipe(self, target: Path) -> str | None:
+        made_from = self.entry(target).get("made_from")
+        return str(made_from[0]) if isinstance(made_from, list) and made_from else None
+
     def seems_ours(self, target: Path) -> bool:
         """For certain, except under a version 1 entry. That cannot prove it, so its file is backed up if replaced."""
         entry = self.entry(target)

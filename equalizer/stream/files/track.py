@@ -1,6 +1,7 @@
 """One audio file through a correction, in constant memory."""
 
 import contextlib
+import functools
 import itertools
 import threading
 from collections import deque
@@ -16,10 +17,18 @@ from equalizer.dsp.arrays import Array, decibels
 from equalizer.dsp.correction import Correction, ring_out
 from equalizer.dsp.refit import for_rate
 from equalizer.errors import InputError, naming
-from equalizer.formats.audio_file import open_audio
-from equalizer.formats.music_file import encoding_for, is_cut_short, music_writer
+from equalizer.formats.audio_file import AudioReader, open_audio
+from equalizer.formats.chunks import layout_of
+from equalizer.formats.flac_length import require_one_stream
+from equalizer.formats.music.speakers import mask_of
+from equalizer.formats.music.writer import MusicWriter
+from equalizer.formats.music_file import can_keep_format, encoder_of, encoding_for
 from equalizer.formats.outputs import Ledger
+from equalizer.formats.tags.file_tags import FileTags
+from equalizer.stream.files.earlier_work import earlier_recipes
 from equalizer.stream.files.filtering import BLOCK_SAMPLES, Filtering, Workload
+from equalizer.stream.files.loudness_meter import LoudnessMeter
+from equalizer.stream.files.rate_change import at_rate
 
 TIMINGS = ("aligned", "causal", "tail")
 _TAIL_DB = -160
@@ -30,7 +39,7 @@ Tick = Callable[[float], None]
 
 @dataclass(frozen=True)
 class FileResult:
-    """`status` is "written", "kept" (done by an earlier run) or "failed"."""
+    """`status` is "written", "kept" (done by an earlier run), "skipped" (see its notes) or "failed"."""
 
     source: Path
     target: Path
@@ -45,7 +54,7 @@ class _WouldClip(Exception):
 
 
 class Track:
-    """`before` and `after` are the neighbours on a gapless album, nearest first."""
+    """`before` and `after` are the neighbours on a gapless album, nearest first. `recipe` marks the output."""
 
     def __init__(
         self,
@@ -56,9 +65,16 @@ class Track:
         workload: Workload,
         before: Sequence[Path] = (),
         after: Sequence[Path] = (),
+        recipe: str | None = None,
     ) -> None:
+        self._recipe = recipe
         self.source, self.target, self._correction = source, target, correction
         self._timing, self._workload, self._before, self._after = timing, workload, before, after
+
+    @functools.cached_property
+    def earlier_recipes(self) -> list[str]:
+        """Those that the source has been through already."""
+        return earlier_recipes(self.source)
 
     def safe_gain(self, tick: Tick) -> float:
         """The highest gain, up to 1, at which the result does not clip."""
@@ -98,18 +114,19 @@ class Track:
             history = _edge(self._before, shape, ring_out(correction, _TAIL_DB) if self._before else 0, from_end=True)
             future = _edge(self._after, shape, max(correction.latency_samples, 1), from_end=False)
             run = _Run(file, self.source, self.target, correction, self._timing, self._workload, history, future, tick)
+            run.mark(self.earlier_recipes, self._recipe)
             with run.reader, contextlib.closing(run.blocks):  # no read may be under way when the file closes
                 yield run
 
 
-def _read(file: soundfile.SoundFile, frames: int) -> Array:
+def _read(file: AudioReader, frames: int) -> Array:
     try:
         return file.read(frames, always_2d=True)
     except soundfile.SoundFileError as error:
         raise InputError(f"The audio is damaged ({str(error).strip()}). Restore it from another copy.") from None
 
 
-def _read_ahead(file: soundfile.SoundFile, frames: int, reader: ThreadPoolExecutor) -> Iterator[Array]:
+def _read_ahead(file: AudioReader, frames: int, reader: ThreadPoolExecutor) -> Iterator[Array]:
     """Decodes the next block while this one is filtered. It reads until empty: an MP3's frame count can be wrong."""
     coming = reader.submit(_read, file, frames)
     while len(block := coming.result()):
@@ -128,7 +145,7 @@ def _edge(paths: Sequence[Path], shape: tuple[int, int], frames: int, *, from_en
                 if not from_end:
                     found = np.concatenate([found, _read(file, frames - len(found))])
                     continue
-                if file.seekable():
+                if isinstance(file, soundfile.SoundFile) and file.seekable():
                     file.seek(max(0, file.frames - frames))
                 end = found[:0]
                 while len(block := _read(file, BLOCK_SAMPLES)):
@@ -142,7 +159,7 @@ def _edge(paths: Sequence[Path], shape: tuple[int, int], frames: int, *, from_en
 class _Run:
     def __init__(
         self,
-        file: soundfile.SoundFile,
+        file: AudioReader,
         source: Path,
         target: Path,
         correction: Correction,
@@ -161,11 +178,25 @@ class _Run:
         self.skip = correction.latency_samples if timing == "aligned" else 0
         self.future = future[: self.skip]
         self.extra = ring_out(correction, _TAIL_DB) if timing == "tail" and not len(future) else self.skip
-        self.encoding = encoding_for(file, source, target, self.channels, file.frames + self.extra)
+        if file.format == "FLAC":
+            require_one_stream(source)
+        self.tags = FileTags(source, file)
+        mask = mask_of(source, file, self.tags) if self.channels == file.channels else None
+        self.encoding = encoding_for(file, source, target, self.channels, frames + self.extra, mask)
+        self.writer = MusicWriter(source, file, self.tags, self.encoding)
+        self.recipes: list[str] = []
+        self.is_refiltered = False
+        changes_level = any(c.gain_db or any(stage.kind == "eq" for stage in c.stages) for c in correction.channels)
+        metered = (file.channels, self.channels) if changes_level and self.tags.states_level else ()
+        self.meters = [LoudnessMeter(file.samplerate, channels) for channels in metered]
         self.does_nothing = all(not c.stages and c.gain_db == 0 for c in correction.channels)
         self.ceiling = 1.0 if self.does_nothing and not self.encoding.is_lossy else self.encoding.ceiling
         self.peak, self.invalid, self.over_full_scale, self.frames = 0.0, False, False, 0
         self.blocks = self._output(tick)
+
+    def mark(self, earlier: list[str], recipe: str | None) -> None:
+        self.recipes = earlier + ([recipe] if recipe and not self.does_nothing else [])
+        self.is_refiltered = bool(earlier) and not self.does_nothing
 
     def clips(self, gain: float) -> bool:
         """So far. A float file that is over full scale to begin with is not bound by it."""
@@ -183,6 +214,8 @@ class _Run:
                 self.invalid |= not finite.all()
                 self.over_full_scale |= self.encoding.is_float and np.abs(block[finite]).max(initial=0) > 1
             self.frames += len(block)
+            if self.meters:
+                self.meters[0].add(block)
             tick(min(1, self.frames / max(self.file.frames, 1)))
             yield block
         if self.file.format == "FLAC" and self.frames < self.file.frames < _UNKNOWN_FRAMES:
@@ -191,13 +224,26 @@ class _Run:
         for start in range(len(self.future), self.extra, frames):
             yield np.zeros((min(frames, self.extra - start), self.file.channels))
 
-    def _output(self, tick: Tick) -> Generator[Array, None, None]:
+    def _filtered(self, tick: Tick) -> Generator[Array, None, None]:
         given, skip = itertools.chain([self.history], self._input(tick)), len(self.history) + self.skip
         for block in self.filtering.run(np.broadcast_to(one, (len(one), self.channels)) for one in given if len(one)):
             out, skip = block[skip:], max(0, skip - len(block))
-            if len(out):
-                self.peak = max(self.peak, float(out.max()), float(-out.min()))
-                yield out
+            if self.meters:
+                self.meters[1].add(out)
+            yield out
+
+    def _output(self, tick: Tick) -> Generator[Array, None, None]:
+        old_rate, new_rate = self.file.samplerate, self.encoding.sample_rate
+        with contextlib.closing(self._filtered(tick)) as blocks:
+            for out in blocks if old_rate == new_rate else at_rate(blocks, old_rate, new_rate):
+                if len(out):
+                    self.peak = max(self.peak, float(out.max()), float(-out.min()))
+                    yield out
+
+    def _change(self, gain: float) -> tuple[float, float]:
+        """The rise in loudness in dB, and the new peak."""
+        before, after = [meter.finish() for meter in self.meters] or (1, 1)
+        return float(decibels(gain * (after / before) ** 0.5 if before and after else gain)), self.peak * gain
 
     def scan(self) -> float:
         """The safe gain, once the remaining blocks have been seen."""
@@ -208,8 +254,8 @@ class _Run:
     def write(self, target: Path, gain: float, ledger: Ledger, give_up: Callable[[], bool], *, overwrite: bool) -> None:
         dither = not (self.does_nothing and gain == 1 and self.encoding.subtype == self.file.subtype)
         with (
-            music_writer(
-                target, self.encoding, self.file, self.source, dither=dither, ledger=ledger, overwrite=overwrite
+            self.writer.writing(
+                target, self.recipes, lambda: self._change(gain), dither=dither, ledger=ledger, overwrite=overwrite
             ) as write,
             ThreadPoolExecutor(1) as writer,
         ):
@@ -227,6 +273,10 @@ class _Run:
 
     def result(self, target: Path, gain: float) -> FileResult:
         gain_db, encoding = float(decibels(gain)), self.encoding
+        delay = self.writer.added_frames
+        layout, lost, codec = layout_of(self.source), self.writer.lost, encoder_of(self.file)
+        is_resampled = encoding.sample_rate != self.file.samplerate
+        changes_codec = encoding.format == self.file.format and encoding.codec not in (None, codec)
         notes = {
             f"Lowered the gain by {-gain_db:.2f} dB so that nothing clips.": gain < 1,
             "Encoded again in a lossy format, which costs a little quality.": encoding.is_lossy,
@@ -234,7 +284,18 @@ class _Run:
             != self.file.channels,
             "NaN or infinite samples in the input became silence.": self.invalid,
             "The input is over full scale, so the output's peaks were left as they are.": self.over_full_scale,
-            "The input is cut off; all that it holds was equalized.": is_cut_short(self.source),
+            "The input is cut off; all that it holds was equalized.": layout and layout.is_cut_short,
+            f"The size field of {self.source.name} is wrong; all of its audio was equalized.": layout
+            and layout.patches
+            and not layout.is_cut_short,
+            f"{self.source.name} was already equalized, so it has now been filtered twice.": self.is_refiltered,
+            f"Resampled to {encoding.sample_rate} Hz, since the codec lacks the input's rate.": is_resampled,
+            f"Wrote {encoding.codec}, since we cannot write {codec} there.": changes_codec,
+            f"We cannot write the format of {self.source.name}, so it became {target.name}.": not can_keep_format(
+                self.file
+            ),
+            f"This format cannot hide its encoder's delay of {delay} samples.": delay,
+            f"Could not keep from {self.source.name}: {', '.join(lost)}.": lost,
             "Wrote RF64, since WAV cannot pass 4 GiB.": encoding.format == "RF64" != self.file.format,
         }
         return FileResult(

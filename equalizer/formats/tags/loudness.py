@@ -1,0 +1,72 @@
+"""Tags that state a level, put right for the new audio: ReplayGain, R128 and Sound Check."""
+
+import re
+from dataclasses import dataclass
+
+_LEVEL_TAG = re.compile(r"(.*replaygain|r128)_(track|album)_(gain|peak)|itunnorm")
+_NUMBER = re.compile(r"\s*([-+]?[0-9]{1,6}(?:[.,][0-9]*)?|[-+]?\.[0-9]+)")
+_SOUND_CHECK = re.compile(r"(\s*[0-9A-Fa-f]{8}){10}[\s\0]*")
+_CUE_LINE = re.compile(r"^([ \t]*REM[ \t]+REPLAYGAIN_\w+?_(GAIN|PEAK)[ \t]+)([^\r\n]*)(\r?\n?)", re.MULTILINE)
+R128_STEPS_PER_DB = 256  # RFC 7845, section 5.2.1
+# These describe the old file's coded frames or exact samples.
+_STALE = re.compile(r"itunsmpb|mp3gain_\w+|replaygain_(undo|minmax|album_minmax)|encoding params|accuraterip\w+")
+
+
+def states_level(name: str) -> bool:
+    return bool(_LEVEL_TAG.fullmatch(name.lower()))
+
+
+def is_stale(name: str) -> bool:
+    return bool(_STALE.fullmatch(name.lower()))
+
+
+def number_in(value: str | None) -> float | None:
+    found = _NUMBER.match(value or "")
+    return float(found[1].replace(",", ".")) if found else None
+
+
+@dataclass(frozen=True)
+class Level:
+    """How much louder the new audio is, and its peak, for the track and for its album."""
+
+    track_change_db: float
+    track_peak: float
+    album_change_db: float
+    album_peak: float
+
+    def edit(self, name: str, value: str) -> str | None:
+        if name == "cuesheet":
+            return cue_sheet_at_level(value, self.album_change_db)
+        found = _LEVEL_TAG.fullmatch(name)
+        if not found:
+            return value
+        if name == "itunnorm":
+            return self._sound_check(value)
+        is_album, old = found[2] == "album", number_in(value)
+        change_db = self.album_change_db if is_album else self.track_change_db
+        if found[3] == "peak":
+            return f"{self.album_peak if is_album else self.track_peak:.6f}"
+        if old is None:
+            return None
+        if found[1] == "r128":
+            return str(min(max(round(old - change_db * R128_STEPS_PER_DB), -32768), 32767))
+        return f"{old - change_db:+.2f} dB" if abs(change_db) >= 0.005 else value
+
+    def _sound_check(self, value: str) -> str | None:
+        """Ten words: the first four are powers, and the seventh and eighth are 16-bit peaks."""
+        if not _SOUND_CHECK.fullmatch(value):
+            return None
+        words = [int(word, 16) for word in re.findall(r"[0-9A-Fa-f]{8}", value)]
+        words[:4] = [min(max(round(word * 10 ** (self.track_change_db / 10)), 1), 0xFFFFFFFF) for word in words[:4]]
+        words[6:8] = [round(self.track_peak * 32768)] * 2
+        return "".join(f" {word:08X}" for word in words)
+
+
+def cue_sheet_at_level(sheet: str, change_db: float) -> str:
+    """Its gains follow the change. The new peaks of its tracks are not known, so they go."""
+
+    def line(found: re.Match[str]) -> str:
+        old = number_in(found[3].strip('"'))
+        return "" if found[2] == "PEAK" or old is None else f"{found[1]}{old - change_db:+.2f} dB{found[4]}"
+
+    return _CUE_LINE.sub(line, sheet)

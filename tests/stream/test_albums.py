@@ -1,0 +1,165 @@
+"""Folders: every track is accounted for, filtered once, and at its album's gain."""
+
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+from mutagen import flac
+from support.commands import command_json
+from support.music import pink
+from support.signals import RATE, crossovers
+
+from equalizer import ChannelFilter, Correction, InputError, apply
+
+FILTER, ANOTHER = (Correction.from_sos(crossovers(hz), RATE) for hz in (500, 900))
+SOFT, LOUD = pink(9000), np.clip(pink(9000, 4), -1, 1) * 0.99
+
+
+def put(name, samples=SOFT):
+    Path(name).parent.mkdir(parents=True, exist_ok=True)
+    soundfile.write(name, samples, RATE, "PCM_16", format="WAV" if name.endswith("wav") else "FLAC")
+    return name
+
+
+def gain_db(name):
+    before, after = (soundfile.read(f"{folder}/{name}")[0].std() for folder in ("in", "out"))
+    return pytest.approx(20 * np.log10(after / before), abs=0.03)
+
+
+def is_lowered(name):
+    return gain_db(name).expected < -2
+
+
+def retag(name):
+    file = flac.FLAC(name)
+    file["genre"] = "Mine"
+    file.save()
+
+
+def statuses(results):
+    return {result.source.name: result.status for result in results}
+
+
+@pytest.mark.parametrize("event", ["retagged", "journal lost", "source damaged", "source gone"])
+def test_the_loud_track_still_sets_the_gain_when_it_is_not_written_again(event):
+    put("in/1.flac", LOUD), put("in/2.flac")
+    apply(FILTER, "in", "out")
+    {
+        "retagged": lambda: retag("out/1.flac"),
+        "journal lost": lambda: os.remove("out/.equalizer-album.json"),
+        "source damaged": lambda: Path("in/1.flac").write_text("damaged"),
+        "source gone": lambda: os.remove("in/1.flac"),
+    }[event]()
+    for _ in range(2):
+        put("in/3.flac")
+        apply(FILTER, "in", "out")
+        assert is_lowered("2.flac") and gain_db("3.flac") == gain_db("2.flac").expected
+        os.remove("out/3.flac")
+
+
+def test_a_retagged_track_that_cannot_follow_its_album_is_reported():
+    put("in/1.flac")
+    apply(FILTER, "in", "out")
+    retag("out/1.flac")
+    put("in/2.flac", LOUD)
+    first, second = apply(FILTER, "in", "out")
+    assert f"{-second.gain_db:.2f} dB louder" in first.error
+    apply(FILTER, "in", "out", overwrite=True)
+    assert gain_db("1.flac") == gain_db("2.flac").expected
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "is_one_album"),
+    [
+        ("A/CD1", "A/CD2", True), ("A/Disc 1 - Dawn", "A/disk_02", True), ("A (Disc 1)", "A (Disc 2)", True),
+        ("A", "A/CD 2", True), ("A/Side A", "A/Side B", True), ("A CD1", "B CD2", False), ("A/CD1", "B/CD2", False),
+        ("Disco 2000", "Discovery", False), ("Vol 1", "Vol 2", False),
+    ],
+)  # fmt: skip
+def test_discs_share_a_gain(first, second, is_one_album):
+    put(f"in/{first}/1.flac"), put(f"in/{second}/1.flac", LOUD)
+    apply(FILTER, "in", "out")
+    assert is_lowered(f"{first}/1.flac") == is_one_album
+
+
+def test_a_disc_done_by_itself_keeps_its_albums_gain():
+    put("in/CD1/1.flac", LOUD), put("in/CD2/1.flac")
+    apply(FILTER, "in", "out")
+    assert apply(FILTER, "in/CD2", "out/CD2")[0].status == "kept"
+
+
+def test_no_audio_is_passed_over():
+    written = ["LOUD.FLAC", "bare", ".hidden.flac", "odd.bin", "._real.flac", "fake.jpg", ".my-equalizer-mix.flac"]
+    for name in written:
+        put(f"in/{name}")
+    os.symlink(Path(put("elsewhere/a.flac")).absolute(), "in/link.flac")
+    os.symlink("nowhere", "in/broken.flac")
+    os.symlink(".", "in/loop")
+    Path("in/tune.mid").write_bytes(b"MThd" + bytes(99))
+    Path("in/damaged").write_bytes(b"fLaC" + bytes(99))
+    Path("in/notes.txt").write_text("not music")
+    assert statuses(apply(FILTER, "in", "out")) == (
+        dict.fromkeys([*written, "link.flac"], "written")
+        | dict.fromkeys(["broken.flac", "tune.mid", "damaged"], "failed")
+        | {"loop": "skipped"}
+    )
+
+
+def test_an_earlier_output_inside_the_input_is_skipped_and_counted():
+    put("lib/1.flac")
+    Path("lib/cover.jpg").write_text("picture")
+    FILTER.save("f.yaml")
+    apply("f.yaml", "lib", "lib/out")
+    said = command_json("apply", "f.yaml", "lib", "lib/out2")
+    assert (said["written"], said["skipped"]) == (1, 1) and "lib/out/1.flac" in said["notes"][0]
+    assert not Path("lib/out2/out").exists()
+    assert {result.status for result in apply(FILTER, "lib", "twice", again=True)} == {"written"}
+
+
+@pytest.mark.parametrize(("name", "evidence"), [("a.flac", "mark"), ("a.wav", "mark"), ("a.flac", "receipt")])
+def test_our_output_is_known_when_moved_and_retagged(name, evidence, monkeypatch):
+    apply(FILTER, put(name), "out/")
+    put("in/new.flac", SOFT / 2)
+    moved = shutil.move(f"out/{name}", "in/moved")
+    if evidence == "mark":
+        monkeypatch.setenv("XDG_CACHE_HOME", os.devnull)
+    else:
+        flac.FLAC(moved).delete()
+    assert statuses(apply(ANOTHER, "in", "two")) == {"moved": "skipped", "new.flac": "written"}
+
+
+def test_output_from_before_the_marks_is_known_by_its_journal(monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", os.devnull)
+    monkeypatch.setattr("equalizer.formats.music.marks.recipes_in", lambda _: [])
+    for name in ("renamed", "retagged", "restored"):
+        put(f"in/{name}.flac", SOFT / len(name) * (1 + name.count("g")))
+    apply(FILTER, "in", "out")
+    os.rename("out/renamed.flac", "out/moved.flac")
+    retag("out/retagged.flac")
+    shutil.copy("in/restored.flac", "out")
+    found = statuses(apply(FILTER, "out", "two"))
+    assert found == {"moved.flac": "skipped", "retagged.flac": "skipped", "restored.flac": "written"}
+
+
+def test_our_output_given_directly_gets_another_filter_but_not_the_same_one():
+    put("in/1.flac")
+    apply(FILTER, "in", "out", gapless=True)
+    assert "copied unchanged" in apply(FILTER, "out/1.flac", "copy.flac")[0].notes[0]
+    assert Path("copy.flac").read_bytes() == Path("out/1.flac").read_bytes()
+    for source, target in (("out/1.flac", "other.wav"), ("out", "two")):
+        with pytest.raises(InputError, match="--again"):
+            apply(FILTER, source, target)
+        assert "filtered twice" in apply(FILTER, source, target, again=True)[0].notes[0]
+        assert "filtered twice" in apply(ANOTHER, source, target)[0].notes[0]
+    with pytest.raises(InputError, match="--again"):
+        apply(FILTER, "two", "three")
+
+
+def test_an_original_is_not_taken_for_output_that_sounds_the_same():
+    put("in/1.wav")
+    soundfile.write("in/1.wav", SOFT, RATE, "PCM_24")
+    faint = Correction(sample_rate=RATE, channels=[ChannelFilter(gain_db=1e-9)])
+    assert [apply(faint, "in", out)[0].status for out in ("out", "two")] == ["written"] * 2

@@ -1,0 +1,146 @@
+"""What comes out of each codec, as ffmpeg decodes it."""
+
+import os
+import struct
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+from scipy import signal
+from support.music import decoded, ffmpeg, lag, pink, probe
+from support.needs import need_module
+from support.signals import RATE, crossovers, write
+
+from equalizer import Correction, InputError, apply
+from equalizer.formats.audio_file import read_audio
+
+SOS = crossovers(30)  # so low that the waveform barely moves
+FILTER = Correction.from_sos(SOS, RATE)
+
+
+def encoded(line, frames=30011, subtype="PCM_16"):
+    write("source.wav", pink(frames), subtype=subtype)
+    ffmpeg(f"-i source.wav {line}")
+    return line.split()[-1]
+
+
+@pytest.mark.parametrize(
+    ("line", "bits"),
+    [("-c:a alac a.m4a", 16), ("-c:a alac a.m4a", 24), ("a.tta", 24), ("a.wv", 16), ("-c:a flac a.mka", 24)],
+)
+def test_lossless_codecs_keep_their_depth_and_length(line, bits):
+    need_module("av")
+    name = encoded(line, subtype=f"PCM_{bits}")
+    apply(FILTER, name, "out/")
+    before, after = probe(name), probe(f"out/{name}")
+    assert (after["codec_name"], after["bits_per_raw_sample"]) == (before["codec_name"], str(bits))
+    np.testing.assert_allclose(decoded(f"out/{name}"), signal.sosfilt(SOS, decoded(name), axis=0), atol=2 ** (2 - bits))
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "-b:a 96k a.m4b", "-c:a aac a.mka", "-c:a libvorbis a.mka", "a.webm", "a.ac3", "a.wma", "a.aac", "a.mp2",
+        "-b:a 96k a.opus", "-b:a 128k a.mp3", "-q:a 5 a.mp3", "-q:a 2 a.ogg",
+    ],
+)  # fmt: skip
+def test_lossy_codecs_keep_their_length_timing_level_and_bit_rate(line):
+    need_module("av")
+    name = encoded(line, 2 * RATE + 11)
+    apply(FILTER, name, "out/")
+    before, after = decoded(name), decoded(f"out/{name}")
+    assert probe(f"out/{name}")["codec_name"] == probe(name)["codec_name"]
+    assert (len(after), lag(after, before)) == (len(before), 0)
+    assert after.std() == pytest.approx(before.std(), rel=0.035)
+    assert os.path.getsize(f"out/{name}") == pytest.approx(os.path.getsize(name), rel=0.2)
+
+
+def test_an_m4a_states_its_exact_length():
+    need_module("av")
+    apply(FILTER, encoded("a.m4a"), "out.m4a")
+    assert probe("out.m4a")["duration_ts"] == len(read_audio("out.m4a")[0]) == 30011
+
+
+def test_a_delay_that_cannot_be_hidden_is_reported():
+    need_module("av")
+    (result,) = apply(FILTER, write("in.wav", pink()), "out.ac3")
+    assert f"delay of {lag(decoded('out.ac3'), pink())} samples" in " ".join(result.notes)
+
+
+def test_cd_audio_goes_to_opus():
+    def tones(rate):
+        return 0.3 * np.sin(2 * np.pi * np.arange(4 * rate)[:, None] / rate * [440, 3000])
+
+    (result,) = apply(Correction.from_sos([], 44100), write("in.wav", tones(44100), 44100), "out.opus")
+    assert "48000 Hz" in " ".join(result.notes)
+    assert np.abs(decoded("out.opus") - tones(48000))[2000:-2000].max() < 0.02
+
+
+def test_a_codec_that_we_only_read_becomes_flac_and_its_cue_sheet_follows():
+    need_module("av")
+    Path("in").mkdir()
+    encoded("-strict -2 in/a.thd")
+    Path("in/a.cue").write_bytes(b'REM \xe9\r\nFILE "a.thd" WAVE\r\n')
+    (result,) = apply(FILTER, "in", "out")
+    assert result.target.name == "a.flac" and "became a.flac" in result.notes[0]
+    assert Path("out/a.cue").read_bytes() == b'REM \xe9\r\nFILE "a.flac" WAVE\r\n'
+    write("in/a.flac", pink(), subtype="PCM_16")
+    assert [result.target.name for result in apply(FILTER, "in", "two")] == ["a.flac", "a.thd.flac"]
+    with pytest.raises(InputError, match="no encoder"):
+        apply(FILTER, "in/a.thd", "out.thd")
+
+
+def test_video_and_dsd_are_reported_in_a_folder_and_converted_on_request():
+    need_module("av")
+    Path("in").mkdir()
+    encoded("-f lavfi -i color=s=16x16:d=0.3 -c:v mpeg4 in/film.mkv")
+    head = b"fmt " + struct.pack("<Q6IQ2I", 52, 1, 0, 2, 2, 2822400, 1, 32768, 4096, 0)
+    data = b"data" + struct.pack("<Q", 12 + 8192) + b"\x69" * 8192
+    Path("in/a.dsf").write_bytes(b"DSD " + struct.pack("<3Q", 28, 28 + len(head + data), 0) + head + data)
+    dsd, film = apply(FILTER, "in", "out")
+    assert "DSD" in dsd.error and "video" in film.error
+    assert "the video" in apply(FILTER, "in/film.mkv", "sound.flac")[0].notes[-1]
+
+
+def test_a_wav_of_size_0_keeps_its_sound_and_its_tags():
+    name = encoded("-metadata title=Kept a.wav")
+    data = Path(name).read_bytes()
+    info, at = data[data.index(b"LIST") : data.index(b"data")], data.index(b"data")
+    Path(name).write_bytes(data[: at - len(info)] + b"data" + bytes(4) + data[at + 8 :] + info)
+    assert "size field" in apply(FILTER, name, "out.wav")[0].notes[0]
+    assert (len(decoded("out.wav")), probe("out.wav")["format"]["tags"]["title"]) == (30011, "Kept")
+
+
+def test_a_flac_that_holds_more_than_it_states():
+    whole = Path(write("in.flac", pink(), subtype="PCM_16")).read_bytes()
+    Path("in.flac").write_bytes(whole[:22] + struct.pack(">I", 5000) + whole[26:])
+    apply(FILTER, "in.flac", "out.flac")
+    assert soundfile.info("out.flac").frames == 30011
+    Path("in.flac").write_bytes(whole * 2)
+    with pytest.raises(InputError, match="joined"):
+        apply(FILTER, "in.flac", "out.flac")
+
+
+@pytest.mark.parametrize(
+    ("layout", "chain"),
+    [
+        ("3.1", "wav flac wav"), ("4.0", "flac wav aiff flac"), ("5.1", "wav flac wv"), ("5.1(side)", "flac wav"),
+        ("2.1", "flac flac"), ("7.1", "flac wav"), ("5.1", "wav m4a wav"),
+    ],
+)  # fmt: skip
+def test_each_channel_keeps_its_speaker(layout, chain):
+    need_module("av")
+    name, *suffixes = f"in.{chain}".split()
+    channels = sum(map(int, layout[:3].split(".")))
+    pink(5000, channels=channels).tofile("in.raw")
+    ffmpeg(f"-f f64le -ar 48000 -channel_layout {layout} -i in.raw {name}")
+    for step, suffix in enumerate(suffixes):
+        name = apply(Correction.from_sos([], RATE), name, f"{step}.{suffix}")[0].target
+        assert probe(name)["channel_layout"] == layout
+    np.testing.assert_allclose(decoded(name, channels), pink(5000, channels=channels), atol=1e-4)
+
+
+def test_a_layout_that_cannot_be_kept_is_reported():
+    name = encoded("-af pan=3.1|FC=c0 a.wav")
+    assert "channel layout" in apply(FILTER, name, "out.au")[0].notes[0]
