@@ -4,6 +4,7 @@ The size field cannot be trusted: a pipe leaves it at 0 or all ones, a recorder 
 and past 4 GiB it wraps.
 """
 
+import itertools
 import mmap
 import re
 import struct
@@ -20,6 +21,11 @@ _KNOWN = re.compile(
     rb"LIST|list|id3 |ID3 |ID3[\2-\4]\0|APETAGEX|cue |bext|iXML|axml|_PMX|smpl|inst|acid|cart|DISP|JUNK|junk|PAD |"
     rb"PEAK|fact|levl|eqlz|NAME|AUTH|ANNO|COMT|COMM|MARK|INST|APPL|CHAN|\(c\) |info|free"
 )
+_ANY_SMALL_CHUNK = re.compile(rb"(?=[A-Za-z_][\w ]{3}(?!\0{4})(..\0\0|\0\0..))", re.DOTALL)
+_SMALL_CHUNK_BYTES = 1 << 16
+_ANOTHER_FILE = re.compile(rb"\xff\xd8\xff[\xdb\xe0\xe1]|\x89PNG|PK\x03\x04|%PDF")
+_ANOTHER_SOUND = re.compile(rb"(RIFF|RF64)....WAVE|FORM....AIF", re.DOTALL)
+_PADDING_BYTES = 1 << 20  # zeros up to the end of a disk's largest cluster
 _NAME = re.compile(rb"[ -~]{4}")
 _TEXT = re.compile(rb"[ -~\t\r\n]{16,}\0*")
 
@@ -121,7 +127,9 @@ def _chunked(data: mmap.mmap, dialect: Dialect) -> Layout | None:
     if data[:4] == b"FORM":
         lead += struct.unpack(">I", data[start : start + 4])[0]
     size = _real_size(data, dialect, start, declared, is_empty=declared <= lead)
-    after = _walk(data, dialect, start + size + -size % dialect.alignment)
+    after = list(_walk(data, dialect, start + size + -size % dialect.alignment))
+    if any(_ANOTHER_SOUND.match(data, one.offset - dialect.header) for one in after):
+        raise InputError("Only part of this can be decoded: it is several files joined. Split it first.")
     others = tuple(one for one in (*before, *after) if one.offset + one.size <= len(data))
     patches: dict[int, bytes] = {}
     if size != declared:
@@ -144,22 +152,28 @@ def _real_size(data: mmap.mmap, dialect: Dialect, start: int, declared: int, *, 
     end = before_loose_tags(data, start)
     for size in range(declared, end - start + 1, 1 << 32):
         after = min(start + size + -size % dialect.alignment, end)
-        if after == end or _KNOWN.match(data, after) or _is_trailer(data, dialect, after, end):
+        if after == end or _KNOWN.match(data, after) or _ANOTHER_FILE.match(data, after):
             return size
-    search_from = max(start + (declared if start + declared < end else 0), end - _TRAILER_BYTES)
-    for tries, found in enumerate(_KNOWN.finditer(data[search_from:end])):
-        if tries > _MOST_CHUNKS:
-            raise InputError("The file's size field is wrong, and the end of its audio cannot be found.")
-        if _is_trailer(data, dialect, search_from + found.start(), end):
-            end = search_from + found.start()
-            break
+        if _ANOTHER_SOUND.match(data, after) or _is_trailer(data, dialect, after, end):
+            return size
+    end = _start_of_trailer(data, dialect, start + (declared if start + declared < end else 0), end)
     stray = end - start - declared
     if stray > 0 and not is_empty:
         claimed = struct.unpack(dialect.size_format, data[4:8])[0] + 8 if dialect.first_chunk == 12 else 0
-        is_junk = stray < _JUNK_BYTES and (claimed < end or not data[end - stray : end].strip(b"\0"))
+        is_blank = stray < _PADDING_BYTES and not data[end - stray : end].strip(b"\0")
+        is_junk = (stray < _JUNK_BYTES or is_blank) if claimed < end else (stray < _JUNK_BYTES and is_blank)
         if is_junk or _TEXT.fullmatch(data, end - stray, end):
             return declared
     return end - start
+
+
+def _start_of_trailer(data: mmap.mmap, dialect: Dialect, earliest: int, end: int) -> int:
+    starts = [end]
+    for pattern, reach in ((_KNOWN, _TRAILER_BYTES), (_ANY_SMALL_CHUNK, _SMALL_CHUNK_BYTES)):
+        found = itertools.islice(pattern.finditer(data, max(earliest, end - reach), end), _MOST_CHUNKS)
+        candidates = [one.start() for one in found]  # no match may outlive the map
+        starts.append(next((at for at in candidates if _is_trailer(data, dialect, at, end)), end))
+    return min(starts)
 
 
 def _is_trailer(data: mmap.mmap, dialect: Dialect, at: int, end: int) -> bool:

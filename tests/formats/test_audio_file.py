@@ -17,6 +17,7 @@ INFO = b"LIST" + struct.pack("<I", 18) + b"INFOINAM" + struct.pack("<I", 6) + b"
 ID3 = b"ID3\4\0\0\0\0\0\x10TIT2\0\0\0\6\0\0\3Title"
 APE = b"\1\0\0\0\0\0\0\0Title\0T" + b"APETAGEX" + struct.pack("<IIII8x", 2000, 47, 1, 0)
 TRAILERS = {"none": b"", "info": INFO, "id3v1": b"TAG" + b"x" * 125, "id3v2": ID3, "ape": INFO + APE}
+TRAILERS["unknown"] = b"Cr8r\4\0\0\0abcd" + INFO
 
 
 def with_size(name, size, trailer=b""):
@@ -45,9 +46,19 @@ def test_tags_after_the_samples_do_not_become_noise(trailer, size):
     assert np.array_equal(read_audio(with_size("a.wav", size, TRAILERS[trailer]))[0], SAMPLES)
 
 
-@pytest.mark.parametrize("junk", [b"\x93\x01" * 50, bytes(600), b"Downloaded from a shop. " * 400, INFO[:-3]])
+@pytest.mark.parametrize(
+    "junk",
+    [b"\x93\x01" * 50, bytes(9000), b"\x89PNG" + b"\x93" * 9000, b"Downloaded from a shop. " * 400, INFO[:-3]],
+    ids=len,
+)
 def test_junk_after_a_right_size_is_not_sound(junk):
     assert np.array_equal(read_audio(with_size("a.wav", 36000, junk))[0], SAMPLES)
+
+
+def test_joined_wavs_are_refused():
+    Path("b.wav").write_bytes(Path(with_size("a.wav", 36000, INFO)).read_bytes() * 2)
+    with pytest.raises(InputError, match="joined"):
+        read_audio("b.wav")
 
 
 @pytest.mark.parametrize(("name", "size", "order"), [("a.wav", 36000, "<"), ("a.aiff", 36008, ">")])
