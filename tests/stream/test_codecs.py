@@ -2,6 +2,7 @@
 
 import os
 import struct
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ import soundfile
 from scipy import signal
 from support.music import decoded, ffmpeg, lag, pink, probe
 from support.needs import need_module
-from support.signals import RATE, crossovers, write
+from support.signals import RATE, crossovers, uneven_stereo, write
 
 from equalizer import Correction, InputError, apply
 from equalizer.formats.audio_file import read_audio
@@ -112,6 +113,19 @@ def test_a_wav_of_size_0_keeps_its_sound_and_its_tags():
     assert (len(decoded("out.wav")), probe("out.wav")["format"]["tags"]["title"]) == (30011, "Kept")
 
 
+def test_no_samples_cannot_become_a_flac():
+    with pytest.raises(InputError, match="no samples"):
+        apply(FILTER, write("in.wav", pink()[:0]), "out.flac")
+
+
+def test_without_pyav_a_folder_goes_on_and_names_the_extra(monkeypatch):
+    Path("in").mkdir()
+    encoded("in/a.m4a"), encoded("in/b.opus")
+    monkeypatch.setitem(sys.modules, "av", None)
+    first, second = apply(FILTER, "in", "out")
+    assert "equalizer[codecs]" in first.error and second.status == "written"
+
+
 def test_a_flac_that_holds_more_than_it_states():
     whole = Path(write("in.flac", pink(), subtype="PCM_16")).read_bytes()
     Path("in.flac").write_bytes(whole[:22] + struct.pack(">I", 5000) + whole[26:])
@@ -139,6 +153,13 @@ def test_each_channel_keeps_its_speaker(layout, chain):
         name = apply(Correction.from_sos([], RATE), name, f"{step}.{suffix}")[0].target
         assert probe(name)["channel_layout"] == layout
     np.testing.assert_allclose(decoded(name, channels), pink(5000, channels=channels), atol=1e-4)
+
+
+def test_a_mono_layout_is_not_copied_to_stereo():
+    mono = Path(write("in.aiff", pink(channels=1), subtype="PCM_16"))
+    mono.write_bytes(mono.read_bytes() + b"CHAN" + struct.pack(">4I", 12, 100 << 16 | 1, 0, 0))
+    apply(uneven_stereo(), mono, "out.aiff")
+    assert soundfile.info("out.aiff").channels == 2 and b"CHAN" not in Path("out.aiff").read_bytes()
 
 
 def test_a_layout_that_cannot_be_kept_is_reported():

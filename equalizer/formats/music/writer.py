@@ -146,6 +146,8 @@ class MusicWriter:
     def _state_speakers(self, partial: Path) -> None:
         encoding, mask = self._encoding, self._encoding.mask
         is_usual = mask == speakers.USUAL_MASKS.get(encoding.channels)
+        if mask is None and encoding.channels <= 2:
+            return
         if encoding.format in riff.RIFF_FORMATS and speakers.write_mask(partial, mask or 0):
             is_kept = mask != 0
         elif mask is None or encoding.format == self._source.format == "AIFF":  # whose chunks are all copied

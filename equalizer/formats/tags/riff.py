@@ -17,6 +17,7 @@ _NOT_COPIED = (
     b"COMM", b"FVER", b"SSND", b"desc", b"free", b"peak", b"pakt", b"kuki", MARK_CHUNK, *ID3_CHUNKS,
 )  # fmt: skip
 _TRANSLATED = (b"NAME", b"AUTH", b"ANNO", b"(c) ", b"info", b"CHAN", b"chan")
+_MONO_LAYOUT = (b"CHAN", b"\0\x64\0\1")  # untrue once each filter has its own channel
 _LARGEST_CHUNK = 64_000_000
 # EBU Tech 3285, version 2: loudness, its range, true peak, and the highest momentary and short-term loudness.
 _BEXT_VERSION, _BEXT_LOUDNESS, _BEXT_UNSET = 346, 412, 0x7FFF
@@ -29,6 +30,7 @@ def id3_chunk(layout: Layout | None) -> Chunk | None:
 def copy_chunks(source: Path, layout: Layout, target: Path, change_db: float) -> list[str]:
     """Returns the names of any that were too large."""
     wanted = [chunk for chunk in layout.others if chunk.name not in _NOT_COPIED]
+    wanted = [one for one in wanted if (one.name, read_range(source, one.offset, 4)) != _MONO_LAYOUT]
     contents = ((one.name, read_range(source, one.offset, one.size)) for one in wanted if one.size <= _LARGEST_CHUNK)
     append_chunks(target, ((name, _bext(data, change_db) if name == b"bext" else data) for name, data in contents))
     return [_described(chunk) for chunk in wanted if chunk.size > _LARGEST_CHUNK]

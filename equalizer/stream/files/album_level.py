@@ -16,7 +16,8 @@ from equalizer.formats.tags.file_tags import FileTags, edit_tags
 from equalizer.formats.tags.loudness import R128_STEPS_PER_DB, Level, number_in
 
 _ALBUM_TAGS = ("replaygain_album_gain", "replaygain_album_peak", "r128_album_gain")
-_CLOSE_ENOUGH = {"replaygain_album_gain": 0.015, "replaygain_album_peak": 1e-4, "r128_album_gain": 4}  # rounding
+# Rounding: of two decimals, of RVA2's 16-bit peak, and of several tracks' R128 steps.
+_CLOSE_ENOUGH = {"replaygain_album_gain": 0.015, "replaygain_album_peak": 4e-5, "r128_album_gain": 4}
 
 
 @dataclass(frozen=True)
@@ -67,9 +68,10 @@ def _differs(name: str, value: str, tags: FileTags) -> bool:
 
 
 def _peak(track: _Tagged) -> float:
-    if not track.before.get("replaygain_album_peak"):
-        return 0
-    return track.after.number("replaygain_track_peak") or peak_of(track.target)
+    with contextlib.suppress(InputError, RuntimeError):  # an output that was damaged since is reported elsewhere
+        if track.before.get("replaygain_album_peak"):
+            return track.after.number("replaygain_track_peak") or peak_of(track.target)
+    return 0
 
 
 def _gain_db(tags: FileTags, scope: str) -> float | None:

@@ -268,6 +268,8 @@ class _Run:
                     queued.popleft().result()
             for job in queued:
                 job.result()
+            if not self.frames and (self.encoding.muxer or self.encoding.format == "FLAC"):
+                raise InputError("It holds no samples, and the output's format needs some.")
             if self.clips(gain):  # only if the source has changed since it was scanned
                 raise InputError("The audio changed while it was being equalized. Run this again.")
 
