@@ -12,13 +12,13 @@ import soundfile
 from equalizer.dsp.arrays import Array
 from equalizer.dsp.response import MAX_SAMPLES
 from equalizer.errors import InputError
-from equalizer.formats.av_reader import AvReader
-from equalizer.formats.chunks import Chunk, layout_of
-from equalizer.formats.completeness import require_whole
-from equalizer.formats.containers import demuxer_for
+from equalizer.formats.decoding.av_reader import AvReader
+from equalizer.formats.decoding.chunks import Chunk, layout_of
+from equalizer.formats.decoding.completeness import require_whole
+from equalizer.formats.decoding.containers import demuxer_for
+from equalizer.formats.decoding.flac_length import length_patch
+from equalizer.formats.decoding.mended_file import MendedFile
 from equalizer.formats.files import PathLike, existing_file
-from equalizer.formats.flac_length import length_patch
-from equalizer.formats.mended_file import MendedFile
 from equalizer.formats.outputs import write_output
 
 AudioReader: TypeAlias = soundfile.SoundFile | AvReader

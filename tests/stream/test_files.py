@@ -147,7 +147,7 @@ def test_tags_and_cover_art_are_kept(source, target):
 
 
 def test_a_wav_too_large_becomes_rf64_with_its_tags(monkeypatch):
-    monkeypatch.setattr("equalizer.formats.music_file.LARGEST_WAV_BYTES", 50000)
+    monkeypatch.setattr("equalizer.formats.music.music_file.LARGEST_WAV_BYTES", 50000)
     with soundfile.SoundFile("in.wav", "w", RATE, 2, "PCM_24") as file:
         file.title = "Long"
         file.write(music())

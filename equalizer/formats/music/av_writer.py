@@ -10,10 +10,10 @@ import numpy as np
 
 from equalizer.dsp.arrays import Array
 from equalizer.errors import EqualizerError, InputError
-from equalizer.formats.av_reader import load_av
+from equalizer.formats.decoding.av_reader import load_av
 from equalizer.formats.music.bit_rate import lame_scale
+from equalizer.formats.music.music_file import Encoding
 from equalizer.formats.music.speakers import USUAL_MASKS, names_in
-from equalizer.formats.music_file import Encoding
 
 _FROM_LOSSLESS_BITS_PER_CHANNEL = {"ac3": 112_000, "eac3": 112_000, "mp2": 192_000}
 _USUAL_BITS_PER_CHANNEL = 128_000

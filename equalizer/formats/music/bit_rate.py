@@ -11,8 +11,8 @@ from typing import Any
 import soundfile
 
 from equalizer.formats.audio_file import AudioReader, read_range
-from equalizer.formats.av_reader import AvReader
-from equalizer.formats.completeness import ogg_pages
+from equalizer.formats.decoding.av_reader import AvReader
+from equalizer.formats.decoding.completeness import ogg_pages
 
 _FROM_LOSSLESS = {"compression_level": 0.1}  # near each encoder's best
 _VORBIS_STEPS = 40  # a step changes the rate by about 5%

@@ -5,8 +5,8 @@ import struct
 from pathlib import Path
 
 from equalizer.formats.audio_file import AudioReader, read_range
-from equalizer.formats.av_reader import AvReader
-from equalizer.formats.chunks import layout_of
+from equalizer.formats.decoding.av_reader import AvReader
+from equalizer.formats.decoding.chunks import layout_of
 from equalizer.formats.tags.file_tags import FileTags
 
 MASK_TAG = "WAVEFORMATEXTENSIBLE_CHANNEL_MASK"

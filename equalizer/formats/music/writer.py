@@ -13,15 +13,15 @@ import soundfile
 from equalizer.dsp.arrays import Array
 from equalizer.errors import EqualizerError
 from equalizer.formats.audio_file import AudioReader, open_audio
-from equalizer.formats.av_reader import AvReader
+from equalizer.formats.decoding.av_reader import AvReader
+from equalizer.formats.decoding.remux import remux
 from equalizer.formats.files import flushing_behind
 from equalizer.formats.music import marks, speakers
 from equalizer.formats.music.av_writer import ENCODER_DELAY, av_writer
 from equalizer.formats.music.bit_rate import lame_scale, libsndfile_settings
-from equalizer.formats.music_file import Encoding, encoder_of
+from equalizer.formats.music.music_file import Encoding, encoder_of
+from equalizer.formats.music.quantise import Quantiser
 from equalizer.formats.outputs import Ledger, output_path
-from equalizer.formats.quantise import Quantiser
-from equalizer.formats.remux import remux
 from equalizer.formats.tags import riff
 from equalizer.formats.tags.block import ROOM_FOR_TAGS, Text
 from equalizer.formats.tags.file_tags import MARK, FileTags

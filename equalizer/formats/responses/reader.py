@@ -12,6 +12,7 @@ from equalizer.dsp.joining import side_by_side
 from equalizer.dsp.response import MAX_SAMPLES, Response
 from equalizer.errors import InputError, naming
 from equalizer.formats import audio_file
+from equalizer.formats.decoding.containers import demuxer_for
 from equalizer.formats.files import AUDIO_MARKS, PathLike, existing_file
 from equalizer.formats.responses.foreign import foreign_format
 from equalizer.formats.responses.projects import ady, mdat, pir
@@ -97,7 +98,7 @@ def _open(file: Path, head: bytes, raw_rate_hz: int | None) -> Response | Projec
     try:
         samples, rate = audio_file.read_audio(file)
     except InputError:
-        if is_marked:
+        if is_marked or demuxer_for(file):
             raise
         raise InputError(
             "This is not audio, a text export or a project from REW, ARTA or Audyssey. If it is raw float32 PCM, give "

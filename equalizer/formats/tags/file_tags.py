@@ -8,8 +8,8 @@ from pathlib import Path
 import soundfile
 
 from equalizer.formats.audio_file import AudioReader, read_range
-from equalizer.formats.av_reader import AvReader
-from equalizer.formats.chunks import layout_of
+from equalizer.formats.decoding.av_reader import AvReader
+from equalizer.formats.decoding.chunks import layout_of
 from equalizer.formats.tags import riff
 from equalizer.formats.tags.block import Block, Edit, Text, by_name
 from equalizer.formats.tags.loudness import Level, is_stale, number_in, states_level

@@ -7,7 +7,7 @@ from typing import Any, Self
 from mutagen import id3
 
 from equalizer.formats.audio_file import read_range
-from equalizer.formats.chunks import layout_of
+from equalizer.formats.decoding.chunks import layout_of
 from equalizer.formats.tags.block import Block, Edit, Picture, Text
 from equalizer.formats.tags.riff import ID3_CHUNKS, append_chunks, id3_chunk, remove_chunk
 

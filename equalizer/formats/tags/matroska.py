@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Self
 
 from equalizer.formats.audio_file import read_range
-from equalizer.formats.av_reader import AvReader
-from equalizer.formats.remux import remux
+from equalizer.formats.decoding.av_reader import AvReader
+from equalizer.formats.decoding.remux import remux
 from equalizer.formats.tags.block import Block, Picture, Text
 
 _NAME_OF_KEY = {"track": "tracknumber", "disc": "discnumber", "album_artist": "albumartist"}

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from equalizer.formats.audio_file import read_range
-from equalizer.formats.chunks import Chunk, Layout
+from equalizer.formats.decoding.chunks import Chunk, Layout
 
 RIFF_FORMATS = ("WAV", "WAVEX", "RF64")
 CHUNKED_FORMATS = (*RIFF_FORMATS, "AIFF")

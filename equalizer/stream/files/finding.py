@@ -8,9 +8,9 @@ from typing import Any
 
 from equalizer.errors import InputError
 from equalizer.formats.audio_file import open_audio, read_range
-from equalizer.formats.containers import demuxer_for
+from equalizer.formats.decoding.containers import demuxer_for
 from equalizer.formats.files import PARTIAL_MARK
-from equalizer.formats.music_file import FORMAT_OF_SUFFIX, MUXER_OF_SUFFIX, can_keep_format
+from equalizer.formats.music.music_file import FORMAT_OF_SUFFIX, MUXER_OF_SUFFIX, can_keep_format
 from equalizer.formats.outputs import BACKUP_MARK
 
 # Not every dotted name: albums have them too.

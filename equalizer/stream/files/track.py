@@ -18,11 +18,11 @@ from equalizer.dsp.correction import Correction, ring_out
 from equalizer.dsp.refit import for_rate
 from equalizer.errors import InputError, naming
 from equalizer.formats.audio_file import AudioReader, open_audio
-from equalizer.formats.chunks import layout_of
-from equalizer.formats.flac_length import require_one_stream
+from equalizer.formats.decoding.chunks import layout_of
+from equalizer.formats.decoding.flac_length import require_one_stream
+from equalizer.formats.music.music_file import can_keep_format, encoder_of, encoding_for
 from equalizer.formats.music.speakers import mask_of
 from equalizer.formats.music.writer import MusicWriter
-from equalizer.formats.music_file import can_keep_format, encoder_of, encoding_for
 from equalizer.formats.outputs import Ledger
 from equalizer.formats.tags.file_tags import FileTags
 from equalizer.stream.files.earlier_work import earlier_recipes

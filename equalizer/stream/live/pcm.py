@@ -8,7 +8,7 @@ import numpy as np
 from equalizer.dsp.arrays import Array
 from equalizer.dsp.correction import Correction
 from equalizer.errors import InputError
-from equalizer.formats.quantise import Quantiser
+from equalizer.formats.music.quantise import Quantiser
 from equalizer.stream.live.mixer import Meters, Mixer, headroom_message
 
 SAMPLE_BYTES = {"s16le": 2, "s24le": 3, "s32le": 4, "f32le": 4}

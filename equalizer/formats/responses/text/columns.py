@@ -111,8 +111,8 @@ def _level_db(table: Table, column: int) -> Array:
 
 def phase(table: Table, column: int) -> Array:
     name, values = table.name(column), table.values[:, column]
-    in_radians = headings.says(name, r"(\b|ase)rad") or (
-        not headings.says(name, r"deg|°") and _wraps_in_radians(values)
+    in_radians = not headings.says(name, r"deg|°") and (
+        headings.says(name, r"(\b|ase)rad") or _wraps_in_radians(values)
     )
     return values if in_radians else np.radians(values)
 

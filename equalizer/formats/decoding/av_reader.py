@@ -12,8 +12,8 @@ import numpy as np
 
 from equalizer.dsp.arrays import Array
 from equalizer.errors import InputError
-from equalizer.formats.chunks import before_loose_tags, id3_bytes
-from equalizer.formats.mended_file import MendedFile
+from equalizer.formats.decoding.chunks import before_loose_tags, id3_bytes
+from equalizer.formats.decoding.mended_file import MendedFile
 
 _LOSSLESS = ("alac", "flac", "ape", "tta", "tak", "wavpack", "shorten", "wmalossless", "truehd", "mlp", "pcm_", "dsd_")
 _CONSTANT_RATE = ("ac3", "eac3", "mp2", "wmav1", "wmav2")

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from equalizer.errors import InputError
-from equalizer.formats.chunks import id3_bytes
+from equalizer.formats.decoding.chunks import id3_bytes
 
 _START = re.compile(rb"fLaC[\0\x80]\0\0\x22")  # with the header of STREAMINFO
 _LAST_FRAME_BYTES = 1 << 17  # more than a frame of eight 24-bit channels at the usual block size

@@ -6,7 +6,7 @@ FFmpeg never gets to guess: among its formats are playlists, which would open ot
 import re
 from pathlib import Path
 
-from equalizer.formats.chunks import id3_bytes
+from equalizer.formats.decoding.chunks import id3_bytes
 
 _HEAD_BYTES = 600  # three packets of a transport stream
 _MARK_OF_DEMUXER = {

@@ -7,10 +7,10 @@ import soundfile
 
 from equalizer.errors import InputError
 from equalizer.formats.audio_file import AudioReader
-from equalizer.formats.av_reader import AvReader, load_av
+from equalizer.formats.decoding.av_reader import AvReader, load_av
 from equalizer.formats.music.bit_rate import bit_rate_of
+from equalizer.formats.music.quantise import Quantiser
 from equalizer.formats.music.speakers import USUAL_MASKS
-from equalizer.formats.quantise import Quantiser
 from equalizer.formats.tags.riff import RIFF_FORMATS
 
 LARGEST_WAV_BYTES = 2**32 - 2**27  # the margin leaves room for tags

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from equalizer.formats.av_reader import load_av
+from equalizer.formats.decoding.av_reader import load_av
 
 
 def remux(

@@ -1,0 +1,1 @@
+"""What reading audio needs beyond libsndfile: other codecs, and files whose headers are wrong."""
