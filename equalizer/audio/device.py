@@ -36,3 +36,11 @@ class Buffered(Protocol):
 
     def enlarge_buffer(self) -> bool:
         """Use a larger audio buffer from now on. False if there is none."""
+
+
+@runtime_checkable
+class Metering(Protocol):
+    """An optional ability of a `progress`: it is told what the inputs hear while the sound plays."""
+
+    def hear(self, peaks: Array) -> None:
+        """Each input's highest sample since the last call."""

@@ -40,6 +40,7 @@ class Route:
     rate_hz: int | None = None
     block_frames: int | None = None
     simulated: bool = False
+    subwoofers: int = 0  # this many of the last outputs play the first two inputs together
     system: bool = False  # the input is whatever the desktop plays
 
 
@@ -214,7 +215,7 @@ class SimulatedDuplex:
     """Plays a test clip into nowhere, in real time."""
 
     input = DeviceInfo(0, "simulated player", "simulated", 2, 0, 48000, True, False)
-    output = DeviceInfo(1, "simulated loudspeaker", "simulated", 0, 2, 48000, False, True)
+    output = DeviceInfo(1, "simulated loudspeaker", "simulated", 0, 3, 48000, False, True)
     rate = input_rate = 48000
     load, latency_s, one_clock = 0.0, None, True
 

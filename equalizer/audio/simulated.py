@@ -1,9 +1,11 @@
 """A simulated loudspeaker system in a simulated room, behind the sound card's interface."""
 
+import time
+
 import numpy as np
 from scipy import signal
 
-from equalizer.audio.device import Capture, Through
+from equalizer.audio.device import Capture, Metering, Through
 from equalizer.dsp.arrays import Array
 from equalizer.errors import InputError
 from equalizer.progress import Progress
@@ -95,5 +97,10 @@ class SimulatedDevice:
         )
         latency = round(0.012 * self.sample_rate)
         recording = np.pad(heard, (latency, 0)) + self._noise * self._random.standard_normal(len(played) + latency)
+        if isinstance(progress, Metering):  # someone is watching, so it takes as long as it would
+            for start in range(0, len(recording), step := self.sample_rate // 10):
+                progress.hear(np.abs(recording[start : start + step]).max(keepdims=True))
+                progress("Playing", start / len(recording))
+                time.sleep(step / self.sample_rate)
         progress("Playing", 1)
         return Capture(recording[:, None], self.sample_rate)

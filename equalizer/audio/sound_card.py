@@ -10,7 +10,7 @@ from equalizer.audio import catalogue, portaudio
 from equalizer.audio.choosing import DeviceInfo
 from equalizer.audio.desktop.device import SYSTEM_SINK, DesktopDevice
 from equalizer.audio.desktop.streams import DesktopStreams, Inlet, Outlet
-from equalizer.audio.device import Capture, Through
+from equalizer.audio.device import Capture, Metering, Through
 from equalizer.dsp.arrays import Array, fade
 from equalizer.errors import DeviceError, InputError
 from equalizer.progress import Progress
@@ -64,6 +64,8 @@ class SoundCard:
                     return content
                 if kind == "played" and content > played:
                     deadline, played = time.monotonic() + _STALL_S, content
+                if kind == "heard" and isinstance(progress, Metering):
+                    progress.hear(content)
                 progress("Playing", max(played, 0))
         raise DeviceError(
             f"{self.output_name!r} or {self.input_name!r} stopped answering. Check that both are connected."
@@ -140,10 +142,14 @@ def _play_record(
     session.recording = np.full((int((seconds + 5) * input_rate), widths[0]), 0, "f4")
     _on_portaudio(session, microphone, speaker, widths, input_rate, buffer_s)
     desktop = _on_the_desktop(session, microphone, speaker, input_rate, buffer_s)
+    metered = 0
     while (done := min(session.played / rate, session.recorded / input_rate) / seconds) < 1:
         if error := session.error or (desktop and desktop.error):
             raise error
         link.send("played", done)
+        if len(fresh := session.recording[metered : session.recorded]):
+            link.send("heard", np.abs(fresh).max(axis=0))
+            metered += len(fresh)
         if link.closed.wait(0.05):
             time.sleep(0.2 + (buffer_s or 0))  # for the fade to be heard
             return None

@@ -11,7 +11,8 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-MAX_UPLOAD_BYTES, MAX_BODY_BYTES = 64_000_000, 64_000
+MAX_BODY_BYTES = 64_000
+MAX_UPLOAD_BYTES = {"measurements": 64_000_000, "projects": 1_000_000_000, "microphones": 4_000_000, "eqs": 1_000_000}
 _COOKIE = "equalizer_token"
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; base-uri 'none'; form-action 'none'",
@@ -50,8 +51,8 @@ class Guard:
         if scope["type"] != "http":
             return await send({"type": "websocket.close"})
         request, received = Request(scope), 0
-        is_upload = request.method == "PUT" and scope["path"].startswith("/api/measurements/")
-        limit = MAX_UPLOAD_BYTES if is_upload else MAX_BODY_BYTES
+        kind = scope["path"].removeprefix("/api/").partition("/")[0] if request.method == "PUT" else ""
+        limit = MAX_UPLOAD_BYTES.get(kind, MAX_BODY_BYTES)
         too_large = f"That is larger than the limit of {limit // 1000:,} kB."
 
         async def counted() -> Message:

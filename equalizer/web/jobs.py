@@ -8,6 +8,7 @@ from typing import Any
 from equalizer import worker
 from equalizer.errors import EqualizerError
 from equalizer.web.tasks import Outcome, run_task
+from equalizer.web.wording import for_the_page
 
 
 class Busy(EqualizerError):
@@ -16,7 +17,7 @@ class Busy(EqualizerError):
 
 @dataclass(frozen=True)
 class Job:
-    """`state` is "running", "done", "failed" or "cancelled"."""
+    """`state` is "running", "done", "failed" or "cancelled". `input_dbfs` is the microphone's peak, in a meter job."""
 
     id: int
     kind: str
@@ -25,6 +26,12 @@ class Job:
     fraction: float = 0.0
     result: Outcome | None = None
     error: str | None = None
+    input_dbfs: float | None = None
+
+
+def _in_our_words(outcome: Outcome) -> Outcome:
+    said = {key: [*filter(None, map(for_the_page, outcome[key]))] for key in ("notes", "warnings") if key in outcome}
+    return outcome | said | ({"verdict": for_the_page(outcome["verdict"])} if "verdict" in outcome else {})
 
 
 class Jobs:
@@ -70,12 +77,14 @@ class Jobs:
                 while not self._cancel.is_set():
                     kind, content = child.link.receive(0.05)
                     if kind == "progress":
-                        self.latest = replace(job, activity=content[0], fraction=content[1])
+                        self.latest = job = replace(job, activity=content[0], fraction=content[1])
+                    elif kind == "heard":
+                        self.latest = job = replace(job, input_dbfs=content)
                     elif kind == "result":
-                        outcome = replace(job, state="done", fraction=1.0, result=content)
+                        outcome = replace(outcome, state="done", fraction=1.0, result=_in_our_words(content))
                         break
         except Exception as error:  # a job that died silently would block all others
-            outcome = replace(job, state="failed", error=str(error))
+            outcome = replace(outcome, state="failed", error=for_the_page(str(error)))
         finally:
             try:
                 after()

@@ -19,9 +19,11 @@ from equalizer.formats.files import PathLike
 from equalizer.progress import Tell, quiet
 from equalizer.web import api
 from equalizer.web.guard import Guard, is_loopback
+from equalizer.web.invitation import invitation
 from equalizer.web.jobs import Busy
 from equalizer.web.service import Service
 from equalizer.web.store import NotFound, Store
+from equalizer.web.wording import for_the_page
 
 _STATIC = Path(__file__).with_name("static")
 # On Windows `mimetypes` reads the registry, where these can be text/plain, and browsers then refuse the files.
@@ -34,7 +36,7 @@ def create_app(service: Service, token: str | None = None, names: Sequence[str] 
         mimetypes.add_type(content_type, suffix)
     # FastAPI's own documentation pages load scripts from the internet, so they are off.
     app = FastAPI(title="equalizer", version=metadata.version("equalizer"), docs_url=None, redoc_url=None)
-    for routes in (api.state_routes, api.job_routes, api.file_routes):
+    for routes in api.ROUTES:
         app.include_router(routes(service), prefix="/api")
     app.mount("/static", StaticFiles(directory=_STATIC))
     app.add_middleware(Guard, token=token, names=names)
@@ -46,7 +48,7 @@ def create_app(service: Service, token: str | None = None, names: Sequence[str] 
     @app.exception_handler(EqualizerError)
     async def explain(request: Request, error: EqualizerError) -> JSONResponse:
         return JSONResponse(
-            {"detail": str(error)}, next(status for kind, status in _STATUSES if isinstance(error, kind))
+            {"detail": for_the_page(str(error))}, next(status for kind, status in _STATUSES if isinstance(error, kind))
         )
 
     @app.exception_handler(RequestValidationError)
@@ -79,9 +81,9 @@ def serve(
         token = store.token() if allowed_hosts or not is_loopback(host) else None
         machine = socket.gethostname()
         app = create_app(service, token, [*allowed_hosts, host, machine, f"{machine}.local"])
-        shown = machine if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
         service.resume()
-        tell(f"Open http://{shown}:{listener.getsockname()[1]}/{f'?token={token}' if token else ''}")
+        for line in invitation(host, machine, listener.getsockname()[1], token):
+            tell(line)
         tell(f"Measurements and filters are in {store.folder}.{' The loudspeaker is simulated.' if simulate else ''}")
         config = uvicorn.Config(app, log_level="warning", proxy_headers=False, timeout_graceful_shutdown=2)
         with contextlib.suppress(KeyboardInterrupt):

@@ -3,7 +3,7 @@
 import math
 import threading
 import time
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from equalizer.audio.catalogue import ask_for_devices, find
@@ -15,6 +15,7 @@ from equalizer.stream.live.player import LivePlayer
 from equalizer.web.abx import AbxTest
 from equalizer.web.jobs import Jobs
 from equalizer.web.store import Devices, Playback, Saved, Store
+from equalizer.web.wording import for_the_page
 
 _BLIND_GAP_S = 0.1
 
@@ -37,19 +38,20 @@ class Service:
     def view(self) -> dict[str, Any]:
         player, abx, job = self._player, self._abx, self.jobs.latest
         live = asdict(player.status) if player else None
+        if live and live["problem"]:
+            live["problem"] = for_the_page(live["problem"])
         if live and abx and not abx.finished:  # these would give X away
             live["meters"] |= {"output_dbfs": live["meters"]["input_dbfs"], "clipped": 0}
             live["load"] = 0.0
         return {
             "simulated": self.simulate,
-            "problem": self._problem,
+            "problem": self._problem and for_the_page(self._problem),
             "devices": self.saved.devices.model_dump(),
             "playback": self.saved.playback.model_dump(),
             "live": live,
             "job": job and asdict(job),
             "abx": abx and abx.view(),
-            "measurements": self.store.names("measurements"),
-            "filters": self.store.names("filters"),
+            **{kind: self.store.names(kind) for kind in ("measurements", "filters", "microphones", "eqs")},
         }
 
     def resume(self) -> None:
@@ -82,7 +84,11 @@ class Service:
             self._stop()
 
     def set_devices(self, devices: Devices) -> None:
-        SweepSettings(speakers=tuple(devices.speakers))  # refuses a list that no sweep could use
+        if devices.subwoofer in devices.speakers:
+            raise InputError(f"Output {devices.subwoofer} cannot be both a speaker's and the subwoofer's.")
+        SweepSettings(speakers=devices.measured)  # refuses a list that no sweep could use
+        if devices.mic_calibration not in (None, self.saved.devices.mic_calibration):
+            self.store.existing("microphones", str(devices.mic_calibration))
         with self._lock:
             self._change(self.saved.model_copy(update={"devices": devices}))
 
@@ -118,8 +124,13 @@ class Service:
 
     def _change(self, wanted: Saved, loaded: Correction | None = None) -> None:
         self._apply(wanted, loaded)
-        self.store.save(wanted)
-        self.saved, self._problem = wanted, None
+        self.saved, self._problem = wanted, None  # it is what plays, whether or not the disk takes it
+        try:
+            self.store.save(wanted)
+        except EqualizerError as error:
+            cause = str(error).removesuffix(" Nothing was changed.")
+            self._problem = f"The change is in effect, but a restart will forget it. {cause}"
+            raise EqualizerError(self._problem) from None
 
     def _apply(self, wanted: Saved, loaded: Correction | None = None) -> None:
         """Raises, changing nothing, if `wanted` cannot be played."""
@@ -146,25 +157,30 @@ class Service:
 
     def _route_for(self, devices: Devices, filter_channels: int, system: bool) -> Route:
         if self.simulate:
-            return Route(simulated=True)
-        # Measuring one of a stereo pair is enough to play on both. Any other output must have been chosen.
-        outputs = (1, 2) if devices.speakers in ([1], [2]) else tuple(devices.speakers)
+            with_subwoofer = Route(simulated=True, input_channels=(1, 2, 1), subwoofers=1)
+            return with_subwoofer if filter_channels == 3 else Route(simulated=True)
+        outputs = devices.played
         if filter_channels not in (1, len(outputs)):
-            raise InputError(f"This correction has {filter_channels} channels. List as many speakers under Devices.")
-        if system:
-            return Route(
-                system=True,
-                output=devices.output,
-                output_channels=outputs,
-                input_channels=tuple(range(1, len(outputs) + 1)),
+            raise InputError(
+                f"This correction has {filter_channels} channels, and Devices has {len(outputs)} outputs. List as many "
+                "speakers there, with any subwoofer's output."
             )
-        inputs = tuple(range(devices.source_channel, devices.source_channel + len(outputs)))
+        first, mains = 1 if system else devices.source_channel, len(outputs) - bool(devices.subwoofer)
+        inputs = (*range(first, first + mains), *[first] * bool(devices.subwoofer))
+        route = Route(
+            output=devices.output,
+            input_channels=inputs,
+            output_channels=outputs,
+            subwoofers=int(bool(devices.subwoofer) and mains > 1),
+        )
+        if system:
+            return replace(route, system=True)
         if devices.source is None:
             raise InputError("Choose a music source under Devices first, or switch system audio on.")
         short, long = sorted((devices.source.lower(), (devices.microphone or "").lower()), key=len)
         if short and short in long and devices.mic_channel in inputs:
             raise InputError("The music source is the microphone, which would howl. Choose another source or channel.")
-        return Route(input=devices.source, output=devices.output, input_channels=inputs, output_channels=outputs)
+        return replace(route, input=devices.source)
 
     def _is_bypassed(self, playback: Playback) -> bool:
         return self._abx.bypass if self._abx and not self._abx.finished else playback.bypass

@@ -6,6 +6,7 @@ import os
 import re
 import secrets
 from pathlib import Path
+from typing import TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
@@ -13,8 +14,8 @@ from equalizer.errors import InputError, naming
 from equalizer.formats.files import atomic_path, check_folder, remove_partials, write_text
 from equalizer.formats.yaml_file import check_version
 
-STATE_VERSION = 2
-_SUFFIXES = {"measurements": ".wav", "filters": ".yaml"}
+STATE_VERSION = 3
+_SUFFIXES = {"measurements": ".wav", "filters": ".yaml", "microphones": ".txt", "eqs": ".txt"}
 _NAME = re.compile(r"(?!(?i:con|prn|aux|nul|com\d|lpt\d)(\.|$))\w[\w ,.()+-]{0,69}(?<![ .])")
 
 
@@ -26,6 +27,9 @@ class Strict(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
 
+Note = TypeVar("Note", bound=Strict)
+
+
 class Devices(Strict):
     """Devices by name; null is the system's default. Channels count from 1."""
 
@@ -35,8 +39,20 @@ class Devices(Strict):
     source: str | None = Field(default=None, max_length=300, description="Where the music comes in.")
     source_channel: int = Field(default=1, ge=1, le=64, description="The first of the source's channels.")
     speakers: list[int] = Field(default=[1, 2], min_length=1, max_length=16, description="The outputs to measure.")
+    subwoofer: int | None = Field(default=None, ge=1, le=64, description="Its output, if it has one of its own.")
+    mic_calibration: str | None = Field(default=None, max_length=70, description="One of the uploaded microphones.")
     level_db: float = Field(default=-20, ge=-80, le=-3)
     lowest_hz: float | None = Field(default=None, ge=10, le=10000, description="Sweep nothing below this.")
+
+    @property
+    def measured(self) -> tuple[int, ...]:
+        return (*self.speakers, *filter(None, [self.subwoofer]))
+
+    @property
+    def played(self) -> tuple[int, ...]:
+        """Measuring one of a stereo pair is enough to play on both. Any other output must have been chosen."""
+        mains = (1, 2) if self.speakers in ([1], [2]) and self.subwoofer not in (1, 2) else self.speakers
+        return (*mains, *filter(None, [self.subwoofer]))
 
 
 class Playback(Strict):
@@ -59,6 +75,35 @@ def check_name(name: str) -> str:
             "A name is up to 70 letters, digits, spaces and , . ( ) + - _ and starts with a letter or digit."
         )
     return name
+
+
+def note_beside(path: Path) -> Path:
+    """Where the page keeps what it knows about a measurement or a filter."""
+    return path.with_name(f"{path.name}.json")
+
+
+def read_note(path: Path, model: type[Note]) -> Note | None:
+    """None if there is none, or if it is damaged or a later release's. The file itself still serves."""
+    try:
+        return model.model_validate_json(note_beside(path).read_bytes())
+    except (OSError, ValidationError):
+        return None
+
+
+def write_note(path: Path, note: Strict) -> None:
+    write_text(note_beside(path), note.model_dump_json() + "\n")
+
+
+def as_name(text: str, otherwise: str) -> str:
+    """As much of `text` as a name can hold."""
+    name = (
+        " ".join(re.sub(r"[^\w,()+-]+", " ", text).split())
+        .lstrip(",()+- ")
+        .encode()[:60]
+        .decode(errors="ignore")
+        .strip()
+    )
+    return name if _NAME.fullmatch(name) else otherwise
 
 
 class Store:
@@ -93,7 +138,9 @@ class Store:
     def discard(self, kind: str, name: str) -> None:
         path, trash = self.existing(kind, name), self.folder / "trash"
         trash.mkdir(exist_ok=True)
-        path.rename(_unused(trash, path.stem, path.suffix))
+        moved = path.rename(_unused(trash, path.stem, path.suffix))
+        if note_beside(path).exists():
+            note_beside(path).replace(note_beside(moved))
 
     def load(self) -> tuple[Saved, str | None]:
         """Also what went wrong, if the state had to be set aside."""

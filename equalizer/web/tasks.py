@@ -2,26 +2,49 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import equalizer
 from equalizer import worker
-from equalizer.errors import EqualizerError, InputError
+from equalizer.dsp.arrays import Array, decibels
+from equalizer.errors import EqualizerError, InputError, naming
 from equalizer.measure.stimulus import highest_hz
 from equalizer.progress import Progress
-from equalizer.web.store import Devices, Store
+from equalizer.web import history, labels
+from equalizer.web.store import Devices, Store, write_note
 
 Outcome = dict[str, Any]
 
 
-def run_task(link: worker.Link, task: Callable[..., Outcome], *arguments: Any) -> Outcome:
-    def progress(activity: str, fraction: float) -> None:
-        if link.closed.is_set():
-            raise EqualizerError("Cancelled.")
-        link.send("progress", (activity, fraction))
+class Reporter:
+    """A task's `progress`. It also ends the task when that is cancelled."""
 
-    return task(progress, *arguments)
+    def __init__(self, link: worker.Link) -> None:
+        self.link = link
+
+    def __call__(self, activity: str, fraction: float) -> None:
+        if self.link.closed.is_set():
+            raise EqualizerError("Cancelled.")
+        self.link.send("progress", (activity, fraction))
+
+
+@dataclass(frozen=True)
+class _Meter:
+    progress: Reporter
+    mic_channel: int
+
+    def __call__(self, activity: str, fraction: float) -> None:
+        self.progress("Playing the test noise", fraction)
+
+    def hear(self, peaks: Array) -> None:
+        self.progress.link.send("heard", round(float(decibels(peaks[self.mic_channel - 1])), 1))
+
+
+def run_task(link: worker.Link, task: Callable[..., Outcome], *arguments: Any) -> Outcome:
+    return task(Reporter(link), *arguments)
 
 
 def _yield_to_audio() -> None:
@@ -29,78 +52,146 @@ def _yield_to_audio() -> None:
         os.nice(19)
 
 
-def _rig(devices: Devices, simulate: bool) -> tuple[Any, "equalizer.SweepSettings"]:
-    device = equalizer.SimulatedDevice() if simulate else equalizer.SoundCard(devices.output, devices.microphone)
-    band = (devices.lowest_hz, highest_hz(device.sample_rate)) if devices.lowest_hz else None
-    return device, equalizer.SweepSettings(speakers=tuple(devices.speakers), level_db=devices.level_db, band_hz=band)
+@dataclass(frozen=True)
+class Setup:
+    """What a job with sound needs to know."""
+
+    devices: Devices
+    simulate: bool
+    mic_calibration: Path | None
+
+    def rig(self, outputs: tuple[int, ...] | None = None) -> tuple[Any, "equalizer.SweepSettings"]:
+        chosen = self.devices
+        device = equalizer.SimulatedDevice() if self.simulate else equalizer.SoundCard(chosen.output, chosen.microphone)
+        band = (chosen.lowest_hz, highest_hz(device.sample_rate)) if chosen.lowest_hz else None
+        return device, equalizer.SweepSettings(
+            speakers=outputs or chosen.measured, level_db=chosen.level_db, band_hz=band
+        )
+
+    @property
+    def listening(self) -> dict[str, Any]:
+        return {"mic_channel": self.devices.mic_channel, "mic_calibration": self.mic_calibration}
+
+    def names(self, outputs: tuple[int, ...]) -> list[str]:
+        mains = [output for output in outputs if output != self.devices.subwoofer]
+        names = dict(zip(mains, labels.PAIR[1:] if mains == [2] else labels.MAINS, strict=False))
+        return [names.get(output, labels.SUBWOOFERS[0]) for output in outputs]
 
 
-def level(progress: Progress, devices: Devices, simulate: bool) -> Outcome:
+def meter(progress: Reporter, setup: Setup) -> Outcome:
+    from equalizer.measure.level_noise import level_noise
+    from equalizer.measure.session import Rig
+
+    rig = Rig(*setup.rig(), setup.devices.mic_channel)
+    noise = level_noise(rig.sweep, rig.device.sample_rate)
+    rig.device.play_record(noise, rig.inputs, None, _Meter(progress, rig.mic_channel))
+    return {}
+
+
+def level(progress: Progress, setup: Setup) -> Outcome:
     from equalizer.workflows.measuring import ready_rig
 
     said: list[str] = []
-    ready_rig(*_rig(devices, simulate), progress, said.append, devices.mic_channel)
-    return {"verdict": "The microphone hears the sweep. You are ready to measure.", "notes": said}
+    ready_rig(*setup.rig(), progress, said.append, **setup.listening)
+    return {"verdict": "The microphone hears every speaker. You are ready to measure.", "notes": said}
 
 
-def measure(progress: Progress, devices: Devices, simulate: bool, store: Store, name: str) -> Outcome:
-    result = equalizer.measure_response(*_rig(devices, simulate), mic_channel=devices.mic_channel, progress=progress)
-    path = store.fresh("measurements", name)
+def measure(progress: Progress, setup: Setup, store: Store, name: str, seat: int) -> Outcome:
+    from equalizer.dsp.delay_curve import subwoofers_in
+
+    result = equalizer.measure_response(*setup.rig(), progress=progress, **setup.listening)
+    path, names = store.fresh("measurements", name), setup.names(setup.devices.measured)
     equalizer.write_response(result.response, path)
+    if not setup.devices.subwoofer:  # it may be listed among the speakers
+        for channel, subwoofer in zip(subwoofers_in(result.response), labels.SUBWOOFERS, strict=False):
+            names[channel] = subwoofer
+    write_note(path, labels.Label(speakers=list(names), seat=seat))
     notes = [
-        f"Speaker {n}: the sweep stands up to {row.max():.0f} dB above the noise."
-        for n, row in zip(devices.speakers, result.snr_db, strict=True)
+        f"{speaker}: the sweep stands up to {row.max():.0f} dB above the noise."
+        for speaker, row in zip(names, result.snr_db, strict=True)
     ]
-    if result.drift_ppm:
+    if result.drift_ppm and round(result.drift_ppm, 1):
         notes.append(f"Corrected {result.drift_ppm:+.1f} ppm of clock drift.")
     return {"verdict": f"Saved as {path.stem}.", "notes": notes, "warnings": result.warnings, "measurement": path.stem}
 
 
-def import_response(progress: Progress, upload: Path, store: Store, name: str) -> Outcome:
-    from equalizer.workflows.inputs import as_response
+def import_response(progress: Progress, upload: Path, file_name: str, store: Store, name: str) -> Outcome:
+    from equalizer.web.importing import import_file
 
     _yield_to_audio()
     progress("Reading the file", 0.3)
     try:
-        response = as_response(upload)
+        with naming(upload):
+            saved, warnings = import_file(upload, file_name, store, name)
     except InputError as error:
         raise InputError(str(error).replace(str(upload), name)) from None
-    path = store.fresh("measurements", name)
-    equalizer.write_response(response, path)
-    return {"verdict": f"Imported as {path.stem}.", "measurement": path.stem}
+    what = f"as {saved[0]}" if len(saved) == 1 else f"{len(saved)} measurements"
+    return {"verdict": f"Imported {what}.", "warnings": warnings, "measurement": saved[0], "measurements": saved}
 
 
 def design(
-    progress: Progress, responses: list[Path], settings: "equalizer.DesignSettings", store: Store, name: str
+    progress: Progress,
+    sources: list[Path] | None,
+    settings: "equalizer.DesignSettings",
+    crossover_hz: float | None,
+    store: Store,
+    name: str,
 ) -> Outcome:
+    """From `sources` as positions or, without any, from the labels. With `crossover_hz`, a subwoofer is aligned."""
     _yield_to_audio()
-    from equalizer.workflows.designing import design_table, size_note
+    from equalizer.web import results
+    from equalizer.workflows import aligning, designing
 
-    result = equalizer.design_correction(responses, settings, progress=progress)
-    path = store.fresh("filters", name)
-    result.correction.save(path)
+    seats = labels.as_positions(sources) if sources else labels.for_stereo(labels.gather(labels.in_use(store)))
+    if crossover_hz:
+        if not 0 < seats.mains < len(seats.speakers):
+            raise InputError("To align a subwoofer, tick a measurement of it and one of a main speaker.")
+        band_hz, count = (crossover_hz / 2, crossover_hz * 2), len(seats.responses)
+        aligned = equalizer.align(
+            seats.responses, band_hz=band_hz, positions=count, mains=seats.mains, correct=settings, progress=progress
+        )
+        correction, notes, warnings = aligned.correction, aligned.notes, aligned.warnings
+        verdict, table = aligning.alignment_verdict(aligned), aligning.alignment_table(correction)
+        shown = partial(results.of_alignment, aligned, seats)
+    else:
+        designed = equalizer.design_correction(seats.responses, settings, progress=progress)
+        correction, notes, warnings = designed.correction, designed.notes, designed.warnings
+        verdict, table = designed.verdict, designing.design_table(designed)
+        shown = partial(results.of_design, designed, seats)
+    progress("Drawing the result", 0.95)
+    result, path = shown(), store.fresh("filters", name)
+    correction.save(path)
+    speakers = seats.speakers if len(correction.channels) > 1 else []
+    history.remember(path, sources=seats.sources, speakers=tuple(speakers), use=settings.use, design=result)
     return {
-        "verdict": result.verdict,
-        "notes": [*result.notes, size_note(result.correction), f"Saved as {path.stem}."],
-        "warnings": result.warnings,
-        "table": design_table(result),
+        "verdict": verdict,
+        "notes": [*notes, designing.size_note(correction), f"Saved as {path.stem}."],
+        "warnings": warnings,
+        "table": table,
         "filter": path.stem,
     }
 
 
-def verify(progress: Progress, devices: Devices, simulate: bool, path: Path) -> Outcome:
+def verify(progress: Progress, setup: Setup, path: Path) -> Outcome:
+    from equalizer.web import results
     from equalizer.web.plots import compared_plots
     from equalizer.workflows.inputs import simulation_notes
     from equalizer.workflows.verifying import verification_report, verification_table
 
-    result = equalizer.verify(path, *_rig(devices, simulate), mic_channel=devices.mic_channel, progress=progress)
-    comparison = verification_report(result, equalizer.Correction.load(path)).comparison
-    plots = compared_plots(comparison) if comparison else []
+    correction, devices = equalizer.Correction.load(path), setup.devices
+    outputs = devices.played if len(correction.channels) == len(devices.played) > 1 else devices.measured
+    outputs = tuple(devices.speakers) if len(correction.channels) == 1 else outputs
+    result = equalizer.verify(correction, *setup.rig(outputs), progress=progress, **setup.listening)
+    progress("Drawing the result", 0.95)
+    names = setup.names(tuple(map(int, str(result.before.response.details["speakers"]).split(","))))
+    history.remember(path, verification=results.of_verification(result, correction, names))
+    comparison = verification_report(result, correction).comparison
     return {
         "verdict": result.verdict,
         "passed": result.passed,
         "notes": simulation_notes([result.after.response]),
         "warnings": result.after.warnings,
         "table": verification_table(result),
-        "plots": plots,
+        "plots": compared_plots(comparison) if comparison else [],
+        "filter": path.stem,
     }

@@ -75,7 +75,7 @@ def arranged(seats: Sequence[Sequence[Response]], speakers: Sequence[int] | None
     """
     if speakers is None:
         positions = [side_by_side(seat) for seat in seats]
-        return positions, _mixed_speakers(positions) + _repeated_speakers(seats[0]) + _guessed_sum(
+        return positions, _mixed_speakers(positions) + _repeated_speakers(seats[0]) + guessed_sum_warnings(
             seats[0], positions[0]
         )
     numbers = [checks.whole("A speaker", number, 1, checks.MAX_CHANNELS) for number in speakers]
@@ -87,17 +87,17 @@ def arranged(seats: Sequence[Sequence[Response]], speakers: Sequence[int] | None
             f"Speakers {','.join(map(str, numbers))} in turn do not fit the number of measurements, {len(channels)}: "
             "every position needs one of each speaker."
         )
-    seats = [_parts(seat) for seat in zip(*groups, strict=True)]
+    seats = [separate_takes(seat) for seat in zip(*groups, strict=True)]
     positions = [side_by_side(seat) for seat in seats]
     warnings = [text for group in groups for text in _name_warnings(group)] + _order_warnings(outputs, groups)
-    return positions, warnings + _guessed_sum(seats[0], positions[0])
+    return positions, warnings + guessed_sum_warnings(seats[0], positions[0])
 
 
 def _alone(channel: Channel) -> Response:
     return channel[0].select([channel[1]])
 
 
-def _parts(channels: Sequence[Channel]) -> list[Response]:
+def separate_takes(channels: Sequence[Channel]) -> list[Response]:
     source = channels[0][0]
     if all(response is source for response, _ in channels):  # they keep the clock that they share
         return [source.select([number for _, number in channels])]
@@ -124,7 +124,7 @@ def _repeated_speakers(seat: Sequence[Response]) -> list[str]:
     return ["Each measurement was taken as a speaker of its own. If some are seats of one speaker, give --speakers."]
 
 
-def _guessed_sum(parts: Sequence[Response], joined: Response) -> list[str]:
+def guessed_sum_warnings(parts: Sequence[Response], joined: Response) -> list[str]:
     if len(parts) == 1 or share_a_clock(parts) or not subwoofers_in(joined):
         return []
     return [

@@ -9,6 +9,7 @@ from support.needs import ROOT
 from support.signals import uneven_stereo, write
 
 import equalizer
+from equalizer.web.labels import labelled
 from equalizer.web.store import Store
 
 SAMPLES = ROOT / "tests/samples"
@@ -86,3 +87,19 @@ def test_service_state_2_adds_only_system_audio(tmp_path):
         shutil.copy(SAMPLES / f"state-v{version}.json", "state.json")
         loaded.append(Store(tmp_path).load()[0].model_dump())
     assert [saved["playback"].pop("system") for saved in loaded] == [False, True] and loaded[0] == loaded[1]
+
+
+def test_service_state_3_adds_a_subwoofer_and_a_calibration(tmp_path):
+    loaded = []
+    for version in (2, 3):
+        shutil.copy(SAMPLES / f"state-v{version}.json", "state.json")
+        loaded.append(Store(tmp_path).load()[0].model_dump())
+    added = [[saved["devices"].pop(name) for name in ("subwoofer", "mic_calibration")] for saved in loaded]
+    assert added == [[None, None], [4, "UMIK 90"]] and loaded[0] == loaded[1]
+
+
+def test_label_1(tmp_path):
+    Store(tmp_path).prepare()
+    shutil.copy(SAMPLES / "measurement-v1.wav", "measurements/a.wav")
+    shutil.copy(SAMPLES / "label-v1.json", "measurements/a.wav.json")
+    assert labelled(Store(tmp_path))[0].label.places() == {(2, "Right")}

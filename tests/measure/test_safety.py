@@ -7,6 +7,7 @@ import soundfile
 from support.signals import RATE, linkwitz_riley, pulse
 
 import equalizer
+from equalizer.measure.level_noise import level_noise
 from equalizer.measure.session import Rig, check_level
 from equalizer.progress import silent
 
@@ -122,3 +123,11 @@ def test_a_subwoofer_under_hiss_is_measured():
         equalizer.SimulatedDevice([sub], noise_db=-65), equalizer.SweepSettings(seconds=1)
     )
     assert result.snr_db[0, 0] > 30
+
+
+def test_the_level_noise_spares_a_tweeter_and_starts_softly():
+    noise = level_noise(equalizer.SweepSettings(speakers=(1, 3), level_db=-30, band_hz=(2000, 20000)), 48000)
+    power = np.abs(np.fft.rfft(noise[:, 0].astype(float))) ** 2
+    assert power[np.fft.rfftfreq(len(noise), 1 / 48000) < 1800].sum() < 1e-8 * power.sum()
+    assert np.abs(noise).max(axis=0) == pytest.approx([10**-1.5, 0, 10**-1.5], rel=0.3)
+    assert np.abs(noise).max() <= 10**-1.5 * 1.0001 and np.abs(noise[:4800]).max() < 0.02 * 10**-1.5

@@ -4,7 +4,11 @@ import contextlib
 import re
 
 import httpx
+from starlette.testclient import TestClient
 
+from equalizer.web.server import create_app
+from equalizer.web.service import Service
+from equalizer.web.store import Store
 from support.commands import background, wait_until
 
 
@@ -19,6 +23,19 @@ def serving(folder, *options):
                 lambda: condition(state := client.get("/api/state").json()) and state, 120
             )
             yield client
+
+
+@contextlib.contextmanager
+def in_process(folder, simulate=True):
+    """An HTTP client for a service in this process, with the `service`."""
+    with contextlib.closing(Service(Store(folder), simulate)) as service:
+        client = TestClient(create_app(service), base_url="http://127.0.0.1:8765")
+        client.service = service
+        yield client
+
+
+def finished_job(client):
+    return wait_until(lambda: (job := client.get("/api/state").json()["job"])["state"] != "running" and job)
 
 
 def is_playing(state):

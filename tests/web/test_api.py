@@ -1,16 +1,19 @@
 import base64
-import contextlib
 import json
+import re
 from pathlib import Path
 
 import pytest
 from scipy import stats
 from starlette.testclient import TestClient
 from support.commands import command, wait_until
+from support.service import finished_job, in_process
 from support.signals import crossovers, pulse, response, uneven_stereo
 
 import equalizer
+from equalizer.web import history
 from equalizer.web.abx import AbxTest, chance_of_guessing
+from equalizer.web.results import headline
 from equalizer.web.server import create_app
 from equalizer.web.service import Service
 from equalizer.web.store import Store
@@ -19,19 +22,10 @@ TOKEN = "a-token-for-this-test"
 
 
 @pytest.fixture
-def service(tmp_path):
-    with contextlib.closing(Service(Store(tmp_path / "data"), simulate=True)) as started:
+def client(tmp_path):
+    with in_process(tmp_path / "data") as started:
         uneven_stereo().save("data/filters/Sofa.yaml")
         yield started
-
-
-@pytest.fixture
-def client(service):
-    return TestClient(create_app(service), base_url="http://127.0.0.1:8765")
-
-
-def finished_job(client):
-    return wait_until(lambda: (job := client.get("/api/state").json()["job"])["state"] != "running" and job)
 
 
 def stored():
@@ -55,8 +49,8 @@ def test_foreign_requests_are_refused(client, headers):
     assert client.get("/api/state", headers={"Origin": "http://127.0.0.1:8765"}).json()["job"] is None
 
 
-def test_a_token_is_needed_for_everything(service):
-    client = TestClient(create_app(service, TOKEN, ["hifi.example"]), base_url="http://hifi.example")
+def test_a_token_is_needed_for_everything(client):
+    client = TestClient(create_app(client.service, TOKEN, ["hifi.example"]), base_url="http://hifi.example")
     for path in ("/", "/?token=wrong", "/api/state", "/static/app.js", "/openapi.json", f"/api/state?token={TOKEN}"):
         assert client.get(path).status_code == 401
     assert client.get("/api/state", headers={"Authorization": f"Bearer {TOKEN}"}).status_code == 200
@@ -129,9 +123,8 @@ def test_playback_stops_even_if_its_file_has_gone(client):
 
 
 def test_the_microphone_is_never_the_music_source(tmp_path):
-    with contextlib.closing(Service(Store(tmp_path), simulate=False)) as real:
+    with in_process(tmp_path, simulate=False) as client:
         uneven_stereo().save("filters/Sofa.yaml")
-        client = TestClient(create_app(real), base_url="http://localhost")
         client.put("/api/devices", json={"microphone": "Umik", "source": "Umik"})
         assert "howl" in client.patch("/api/playback", json={"filter": "Sofa", "playing": True}).json()["detail"]
 
@@ -183,3 +176,49 @@ def test_a_design_for_music_plays_and_downloads_as_a_bundle(client):
     assert client.get("/api/preview.wav").content.startswith(b"RIFF")
     (file,) = client.post("/api/filters/Bass/export", json={"format": "bundle"}).json()["files"]
     assert base64.b64decode(file["base64"]).startswith(b"PK")
+
+
+@pytest.mark.parametrize(("kind", "complaint"), [("microphones", "needs rows of Hz and dB"), ("eqs", "Cannot read")])
+def test_a_calibration_or_an_eq_is_checked_before_it_is_kept(client, kind, complaint):
+    before, answer = stored(), client.put(f"/api/{kind}/Mine", content="1\n2\n3\n")
+    assert answer.status_code == 400 and re.match(f"Mine: .*{complaint}", answer.json()["detail"])
+    assert client.put(f"/api/{kind}/Mine", content=bytes(4_000_001)).status_code == 413
+    assert stored() == before
+
+
+@pytest.mark.parametrize(
+    ("devices", "complaint"), [({"subwoofer": 2}, "cannot be both"), ({"mic_calibration": "x"}, "no microphone")]
+)
+def test_devices_that_cannot_be_are_refused(client, devices, complaint):
+    assert complaint in client.put("/api/devices", json=devices).json()["detail"]
+
+
+def test_a_subwoofers_output_is_never_left_out_or_guessed(tmp_path):
+    with in_process(tmp_path, simulate=False) as client:
+        uneven_stereo().save("filters/Sofa.yaml")
+        client.put("/api/devices", json={"source": "Cable", "source_channel": 3, "subwoofer": 4})
+        assert "3 outputs" in client.patch("/api/playback", json={"filter": "Sofa", "playing": True}).json()["detail"]
+        route = client.service._route_for(client.service.saved.devices, 3, system=False)
+    assert (route.input_channels, route.output_channels, route.subwoofers) == ((3, 4, 3), (1, 2, 4), 1)
+
+
+def test_a_filters_history_goes_to_the_trash_with_it(client):
+    history.remember(Path("data/filters/Sofa.yaml"), use="music")
+    Path("data/filters/Bad.yaml").write_text("format: equalizer-filter")
+    listed = {one["name"]: one for one in client.get("/api/history").json()}
+    assert listed["Sofa"]["use"] == "music" and listed["Bad"]["problem"].startswith("Bad: ")
+    client.delete("/api/filters/Sofa")
+    assert history.record_of(Path("data/trash/Sofa.yaml")).use == "music"
+
+
+@pytest.mark.parametrize(
+    ("late_ms", "words"),
+    [
+        ([12], "is 12.0 ms late on average, which is enough to hear"),
+        ([12, 3], "enough to hear, and is now 3.0 ms late, too little"),
+        ([12, 9], "still enough to hear"),
+        ([5, 1], "too little to hear either way"),
+    ],
+)
+def test_the_headline_says_whether_it_can_be_heard(late_ms, words):
+    assert words in headline(late_ms, "is now")

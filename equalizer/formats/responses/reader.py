@@ -58,10 +58,10 @@ def read_seats(
         else:
             names = found.channel_names or ("",) * found.channel_count
             seats = [[found.select([index + 1 for index in pick(channels, names)]) if channels else found]]
-    return [[_checked(replace(one, file_name=Path(path).name)) for one in seat] for seat in seats]
+    return [[checked(replace(one, file_name=Path(path).name)) for one in seat] for seat in seats]
 
 
-def _checked(response: Response) -> Response:
+def checked(response: Response) -> Response:
     if not any(runs_backwards(samples, response.sample_rate) for samples in response.samples.T):
         return response
     warning = (

@@ -64,7 +64,8 @@ class Mixer:
     """The callback calls `process`, or native.callback with `control`; one other thread calls the rest.
 
     `inputs` and `outputs` are the device channel of each filter channel, from 0. `headroom_db` is a fixed
-    cut; None starts at 0 dB and cuts just enough whenever the output clips.
+    cut; None starts at 0 dB and cuts just enough whenever the output clips. The last `subwoofers` channels must
+    have the first one's input, and get the second one's added.
     """
 
     def __init__(
@@ -75,6 +76,7 @@ class Mixer:
         device_channels: tuple[int, int],
         engine: str = "auto",
         headroom_db: float | None = 0.0,
+        subwoofers: int = 0,
     ) -> None:
         self.rate, self.engine, self._inputs, self._outputs = rate, resolve_engine(engine), list(inputs), list(outputs)
         self.control = np.zeros(c.SIZE)
@@ -84,6 +86,8 @@ class Mixer:
             *device_channels,
         )
         self.control[c.INPUT_MAP :][: len(inputs)], self.control[c.OUTPUT_MAP :][: len(outputs)] = inputs, outputs
+        self._mains = len(inputs) - subwoofers
+        self.control[c.ADDED_MAP :][: len(inputs)] = [-1] * self._mains + list(inputs[1:2]) * subwoofers
         self.headroom = Headroom(headroom_db)
         self._bypass, self._gain_db = False, 0.0
         self._playing: _Pair | None = None
@@ -169,11 +173,13 @@ class Mixer:
             snapshot, heard = self._snapshot, block[:, self._inputs].astype(np.float64)
             valid = np.abs(heard) <= c.LOUDEST_INPUT
             heard[~valid] = 0
+            control[c.PEAK_IN] = max(control[c.PEAK_IN], np.abs(heard).max())
+            if self._mains < len(self._inputs):
+                heard[:, self._mains :] += heard[:, 1:2]
             mixed = np.zeros(heard.shape)
             for voice, level in snapshot.levels.items():
                 mixed += voice.process(heard, level, control[c.DECAY])
             out[:, self._outputs] = np.clip(mixed, -1, 1)
-            control[c.PEAK_IN] = max(control[c.PEAK_IN], np.abs(heard).max())
             control[c.PEAK_OUT] = max(control[c.PEAK_OUT], np.abs(mixed).max())
             control[c.INVALID] += valid.size - np.count_nonzero(valid)
             control[c.CLIPPED] += np.count_nonzero(np.abs(mixed) > 1)

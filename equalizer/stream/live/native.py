@@ -52,6 +52,10 @@ def _add_voice(control: Array, voice: Array, target: float, source: Array, frame
         for n in range(frames):
             sample = source[n * inputs + column]
             audio[n] = (sample if abs(sample) <= c.LOUDEST_INPUT else 0.0) * fading_in[n] + BIAS
+        added = int(control[c.ADDED_MAP + channel])
+        for n in range(frames if added >= 0 else 0):
+            sample = source[n * inputs + added]
+            audio[n] += (sample if abs(sample) <= c.LOUDEST_INPUT else 0.0) * fading_in[n]
         scale = run_channel(program, channel, audio)
         for n in range(frames):
             mixed[n] += finished(audio[n], scale) * levels[n]

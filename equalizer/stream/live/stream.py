@@ -53,7 +53,13 @@ class LiveStream:
             width_to_open(max(outputs), device.output, "output"),
         )
         self.mixer = Mixer(
-            device.rate, [i - 1 for i in inputs], [o - 1 for o in outputs], self._widths, engine, headroom_db
+            device.rate,
+            [i - 1 for i in inputs],
+            [o - 1 for o in outputs],
+            self._widths,
+            engine,
+            headroom_db,
+            route.subwoofers,
         )
         names = (device.input.name, device.output.name)
         self.connection = Connection(*names, device.rate, count, self.mixer.engine, resampled=not device.one_clock)

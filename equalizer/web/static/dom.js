@@ -28,3 +28,8 @@ export function setOptions(select, options, chosen) {
 }
 
 export const numberOrNull = (input) => (input.value === "" ? null : Number(input.value));
+
+export const callout = (text, mood = "") => element("p", { class: `callout ${mood}` }, text);
+export const seatName = (number) => (number === 1 ? "Main seat" : `Seat ${number}`);
+export const listed = (names) => new Intl.ListFormat("en").format(names);
+export const when = (date) => new Date(date).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });

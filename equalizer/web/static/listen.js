@@ -1,23 +1,19 @@
-// Playback: the saved corrections, the bar with its meters, and the blind test.
+// What plays, be it the service or a song in the browser: the bar with its Stop, and the blind test.
 
-import { $, $$, element, setText } from "./dom.js";
-import { change, fileUrl, guarded, onState, state } from "./service.js";
+import { chosen } from "./corrections.js";
+import { $, $$, setText } from "./dom.js";
+import { change, guarded, onState, state } from "./service.js";
+import { songPlayer } from "./song.js";
 
+const TRIALS = 10;
 const playback = (changes) => change("PATCH", "/playback", changes);
 const audio = Object.assign(new Audio(), { loop: true });
-let listed = "", previewing = "", switching = false;
+const isPlaying = (name) => state.playback.playing && state.playback.filter === name;
+let previewing = "", switching = false;
 
-function listCorrections({ filters, playback: now }) {
-  if (listed !== JSON.stringify(filters)) {
-    listed = JSON.stringify(filters);
-    $("#corrections").replaceChildren(...filters.map((name) => {
-      const toggle = () => playback(state.playback.playing && state.playback.filter === name ? { playing: false } : { filter: name, playing: true });
-      return element("li", {}, element("span", {}, name), element("button", { "data-play": name, click: guarded(toggle) }),
-        element("button", { "aria-label": `Move ${name} to trash`, click: guarded(() => change("DELETE", fileUrl("filters", name))) }, "Trash"));
-    }));
-  }
+function showPlayButtons() {
   for (const button of $$("[data-play]")) {
-    const playing = now.playing && now.filter === button.dataset.play;
+    const playing = isPlaying(button.dataset.play);
     setText(button, playing ? "Stop" : "Play");
     button.setAttribute("aria-label", `${button.textContent} ${button.dataset.play}`);
     button.classList.toggle("primary", !playing);
@@ -33,27 +29,47 @@ function describe(live) {
   return `${dropouts} dropouts · ${clipped} clipped · ${latency}` + (headroom ? ` · ${headroom} dB headroom` : "");
 }
 
-function showPlayer({ playback: now, live }, blind) {
-  $("#player").hidden = !now.playing;
-  setText($("#now-name"), now.filter ?? "");
-  setText($("#now-detail"), describe(live));
-  $("#meter-in").value = live?.meters.input_dbfs ?? -60;
-  $("#meter-out").value = live?.meters.output_dbfs ?? -60;
-  for (const button of $$("[data-bypass]")) {
-    button.setAttribute("aria-pressed", !blind && button.dataset.bypass === String(now.bypass));
-    button.disabled = blind;
-  }
-  if (!switching) $("#system").checked = now.system;
-  if (document.activeElement !== $("#volume")) $("#volume").value = now.gain_db;
+const servicePlayer = ({ playback: now, live, abx }) => (now.playing || live) && {
+  name: now.filter ?? "",
+  detail: describe(live),
+  sides: ["Corrected", "Bypass"],
+  ready: live?.state === "playing",
+  meters: live?.meters,
+  bypass: now.bypass,
+  abx,
+  stop: () => playback({ playing: false }),
+  setBypass: (bypass) => playback({ bypass }),
+  startAbx: (trials) => change("POST", "/abx", { trials }),
+  listenTo: (to) => change("POST", "/abx/listen", { to }),
+  answer: (guess) => change("POST", "/abx/answer", { x_is: guess }),
+  endAbx: () => change("DELETE", "/abx"),
+};
+const player = () => songPlayer() || servicePlayer(state) || null;
+
+function showPlayer(playing, blind) {
+  $("#player").hidden = !playing;
+  if (!switching) $("#system").checked = state.playback.system;
+  if (document.activeElement !== $("#volume")) $("#volume").value = state.playback.gain_db;
   setText($("#volume + output"), `${$("#volume").value} dB`);
+  if (!playing) return;
+  setText($("#now-name"), playing.name);
+  setText($("#now-detail"), playing.detail);
+  $(".meters").hidden = !playing.meters;
+  $("#meter-in").value = playing.meters?.input_dbfs ?? -60;
+  $("#meter-out").value = playing.meters?.output_dbfs ?? -60;
+  $$("[data-bypass]").forEach((button, index) => {
+    setText(button, playing.sides[index]);
+    button.setAttribute("aria-pressed", !blind && button.dataset.bypass === String(playing.bypass));
+    button.disabled = blind;
+  });
 }
 
-function showAbx({ abx, live }, blind) {
+function showAbx(abx, ready, blind) {
   // The focus moves as the panel appears. Moved when the request returns, it could be taken from under a key press.
   const opening = blind && $("#abx").hidden;
   $("#abx").hidden = !blind;
   if (opening) $("[data-listen=a]").focus({ preventScroll: true });
-  $("#abx-start").disabled = blind || live?.state !== "playing";
+  $("#abx-start").disabled = blind || !ready;
   $("#abx-result").hidden = !abx?.finished;
   setText($("#abx-result"), abx?.verdict ?? "");
   if (!blind) return;
@@ -72,22 +88,34 @@ function preview({ playback: now, abx, simulated }) {
   audio.play().catch(() => {}); // a newer switch has replaced it
 }
 
-onState((now) => {
-  const blind = Boolean(now.abx && !now.abx.finished);
-  listCorrections(now);
-  showPlayer(now, blind);
-  showAbx(now, blind);
-  preview(now);
-});
+function draw() {
+  const playing = player(), abx = playing?.abx, blind = Boolean(abx && !abx.finished);
+  showPlayButtons();
+  showPlayer(playing, blind);
+  showAbx(abx, playing?.ready, blind);
+  preview(state);
+}
+onState(draw);
 
-const onClick = (selector, handler) => $$(selector).forEach((node) => node.addEventListener("click", guarded(() => handler(node.dataset))));
-onClick("[data-bypass]", ({ bypass }) => playback({ bypass: bypass === "true" }));
-onClick("[data-listen]", ({ listen }) => change("POST", "/abx/listen", { to: listen }));
-onClick("[data-answer]", ({ answer }) => change("POST", "/abx/answer", { x_is: answer }));
-onClick("#abx-stop", () => change("DELETE", "/abx"));
-onClick("#abx-start", () => change("POST", "/abx", { trials: 10 }));
+function onClick(selector, handler) {
+  for (const node of $$(selector)) {
+    node.addEventListener("click", guarded(async () => {
+      if (player()) await handler(player(), node.dataset);
+      draw();
+    }));
+  }
+}
+onClick("[data-bypass]", (playing, { bypass }) => playing.setBypass(bypass === "true"));
+onClick("[data-listen]", (playing, { listen }) => playing.listenTo(listen));
+onClick("[data-answer]", (playing, { answer }) => playing.answer(answer));
+onClick("#abx-stop", (playing) => playing.endAbx());
+onClick("#abx-start", (playing) => playing.startAbx(TRIALS));
+onClick("#stop", (playing) => playing.stop());
+$("#corrections").addEventListener("click", guarded(({ target: { dataset: { play: name } } }) =>
+  name && playback(isPlaying(name) ? { playing: false } : { filter: name, playing: true })));
 $("#volume").addEventListener("change", guarded((event) => playback({ gain_db: Number(event.target.value) })));
 $("#system").addEventListener("change", guarded((event) => {
   switching = true; // or a poll would flick it back until the answer comes
-  return playback({ system: event.target.checked }).finally(() => (switching = false));
+  const system = event.target.checked, start = system && !state.playback.playing ? { filter: chosen, playing: true } : {};
+  return playback({ system, ...start }).finally(() => (switching = false));
 }));

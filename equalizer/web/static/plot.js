@@ -1,8 +1,9 @@
-// A line plot. Drag across it to zoom; with the keyboard, + and - zoom, the arrows pan and 0 resets.
+// A plot of lines, perhaps over an image. Drag across it to zoom; with the keyboard, + and - zoom, the arrows pan and 0 resets.
 
 import { element, shape } from "./dom.js";
 
-const HEIGHT = 250, LEFT = 46, RIGHT = 14, TOP = 20, BOTTOM = 22;
+const HEIGHT = 280, LEFT = 42, RIGHT = 14, TOP = 22, BOTTOM = 38;
+const DEEPEST_DB = 45; // under the top of a level plot; lower down there is only noise
 const tidy = (value) => String(Number(value.toPrecision(5)));
 
 function linearTicks(low, high, count) {
@@ -13,20 +14,38 @@ function linearTicks(low, high, count) {
 }
 
 function logTicks(low, high, count) {
-  if (high / low < 6) return linearTicks(low, high, count / 1.5);
-  const factors = 3 * Math.log10(high / low) > count + 1 ? [1] : [1, 2, 5];
+  if (high / low < 2.5) return linearTicks(low, high, count / 1.5);
+  const eachDecade = (count + 1) / Math.log10(high / low);
+  const factors = eachDecade > 9 ? [1, 1.5, 2, 3, 4, 6, 8] : eachDecade > 5 ? [1, 1.5, 2, 4, 6] : eachDecade > 3 ? [1, 2, 5] : [1];
   return [1, 10, 100, 1000, 10000].flatMap((decade) => factors.map((factor) => factor * decade)).filter((hz) => hz >= low && hz <= high);
 }
 
+const titled = ([name, unit]) => (unit ? `${name} (${unit})` : name);
+const stroke = (line) => ({ class: `line ${line.style} colour-${line.colour === null ? "none" : line.colour % 4}` });
+
+// Each byte is how many dB a cell lies under its band's loudest moment.
+function painted({ columns, below_db: encoded, range_db: range }) {
+  const cells = atob(encoded), canvas = element("canvas", { width: columns, height: cells.length / columns });
+  const pixels = new ImageData(canvas.width, canvas.height);
+  for (let index = 0; index < cells.length; index++) {
+    const under = cells.charCodeAt(index), loud = 1 - under / range, crest = Math.exp(-under / 3);
+    pixels.data.set([250 - 70 * loud - 150 * crest, 190 - 170 * loud, 60 + 20 * loud, 255 * loud ** 1.5], 4 * index);
+  }
+  canvas.getContext("2d").putImageData(pixels, 0, 0);
+  canvas.style.cssText = `left: ${LEFT}px; top: ${TOP}px; width: calc(100% - ${LEFT + RIGHT}px); height: ${HEIGHT - TOP - BOTTOM}px`;
+  return canvas;
+}
+
 export function plot(data) {
-  const logarithmic = data.x_unit === "Hz";
+  const logarithmic = data.x[1] === "Hz", unit = data.y[1];
   const toAxis = logarithmic ? Math.log : (x) => x, fromAxis = logarithmic ? Math.exp : (x) => x;
-  const xs = data.x.map(toAxis), whole = [xs[0], xs.at(-1)];
+  const lines = data.lines.map((line) => ({ ...line, xs: line.x.map(toAxis) }));
+  const whole = [Math.min(...lines.map(({ xs }) => xs[0])), Math.max(...lines.map(({ xs }) => xs.at(-1)))];
   let view = whole, dragFrom = null, width = 0;
 
-  const svg = shape("svg", { tabindex: 0, role: "img", "aria-label": `${data.title}. Plus and minus zoom, the arrows pan, zero resets.` });
+  const svg = shape("svg", { tabindex: 0, role: "img", "aria-label": `${data.title}. ${data.image ? "" : "Plus and minus zoom, the arrows pan, zero resets."}` });
   const selection = shape("rect", { class: "selection", y: TOP, height: HEIGHT - TOP - BOTTOM, width: 0 });
-  const keys = data.series.map((line) => element("span", { class: line.kind }, line.label)), place = element("span");
+  const readings = lines.map(() => element("span")), place = element("span");
   const pixel = (x) => LEFT + ((x - view[0]) / (view[1] - view[0])) * (width - LEFT - RIGHT);
   const pointed = (event) => {
     const share = (event.clientX - svg.getBoundingClientRect().left - LEFT) / (width - LEFT - RIGHT);
@@ -34,12 +53,14 @@ export function plot(data) {
   };
 
   function verticalRange() {
-    const visible = (line) => line.y.filter((_, index) => (xs[index + 1] ?? Infinity) >= view[0] && (xs[index - 1] ?? -Infinity) <= view[1]);
-    // The threshold's lowest point is always in sight, so that a tiny delay looks tiny.
-    const values = data.series.flatMap((line) => (line.kind !== "threshold" ? visible(line) : view === whole ? [Math.min(...line.y)] : []));
-    const high = values.reduce((a, b) => Math.max(a, b)), low = values.reduce((a, b) => Math.min(a, b));
+    if (data.image) return data.image.y_range;
+    const visible = ({ xs, y }) => y.filter((_, index) => (xs[index + 1] ?? Infinity) >= view[0] && (xs[index - 1] ?? -Infinity) <= view[1]);
+    // A threshold's lowest point is always in sight, so that a tiny delay looks tiny.
+    const isThreshold = (line) => line.colour === null && unit === "ms";
+    const values = [...lines.flatMap((line) => (!isThreshold(line) ? visible(line) : view === whole ? [Math.min(...line.y)] : [])), ...(data.zero ? [0] : [])];
+    const high = Math.max(...values), low = Math.max(Math.min(...values), unit === "dB" ? high - DEEPEST_DB : -Infinity);
     const margin = Math.max(0.07 * (high - low), 0.005);
-    return [Math.max(low, data.y_unit === "dB" ? high - 50 : low) - margin, high + margin];
+    return [low - margin, high + margin];
   }
 
   function draw() {
@@ -49,18 +70,27 @@ export function plot(data) {
     const level = (y) => TOP + ((high - y) / (high - low)) * inner.height;
     const across = (logarithmic ? logTicks : linearTicks)(...view.map(fromAxis), width / 70).flatMap((value) => {
       const x = pixel(toAxis(value)), label = logarithmic && value >= 1000 ? `${tidy(value / 1000)}k` : tidy(value);
-      return [shape("line", { class: "grid", x1: x, x2: x, y1: TOP, y2: HEIGHT - BOTTOM }), shape("text", { x, y: HEIGHT - 5, "text-anchor": "middle" }, label)];
+      return [shape("line", { class: "grid", x1: x, x2: x, y1: TOP, y2: HEIGHT - BOTTOM }), shape("text", { x, y: HEIGHT - BOTTOM + 16, "text-anchor": "middle" }, label)];
     });
-    const up = linearTicks(low, high, 6).flatMap((value) => [
-      shape("line", { class: "grid", x1: LEFT, x2: width - RIGHT, y1: level(value), y2: level(value) }),
+    const up = (unit === "°" ? [-180, -90, 0, 90, 180].filter((value) => value > low && value < high) : linearTicks(low, high, 6)).flatMap((value) => [
+      shape("line", { class: value === 0 && unit !== "dB" ? "grid zero" : "grid", x1: LEFT, x2: width - RIGHT, y1: level(value), y2: level(value) }),
       shape("text", { x: LEFT - 6, y: level(value) + 4, "text-anchor": "end" }, tidy(value)),
     ]);
-    const paths = data.series.map((line) =>
-      shape("path", { class: line.kind, d: "M" + line.y.map((y, index) => `${pixel(xs[index]).toFixed(1)} ${level(y).toFixed(1)}`).join("L") }));
+    const wraps = (y, index) => index === 0 || (unit === "°" && Math.abs(y[index] - y[index - 1]) > 180);
+    const paths = lines.map((line) =>
+      shape("path", { ...stroke(line), d: line.y.map((y, index) => `${wraps(line.y, index) ? "M" : "L"}${pixel(line.xs[index]).toFixed(1)} ${level(y).toFixed(1)}`).join("") }));
     const clipped = shape("svg", { x: LEFT, y: TOP, ...inner, viewBox: `${LEFT} ${TOP} ${inner.width} ${inner.height}` }, ...paths);
-    const units = shape("text", { x: LEFT, y: 12 }, `${data.y_unit || "Level"} against ${data.x_unit}`);
-    svg.replaceChildren(...across, ...up, clipped, units, selection);
+    const titles = [shape("text", { x: 0, y: 12 }, titled(data.y)), shape("text", { x: LEFT + inner.width / 2, y: HEIGHT - 4, "text-anchor": "middle" }, titled(data.x))];
+    svg.replaceChildren(...across, ...up, clipped, ...titles, selection);
   }
+  new ResizeObserver(draw).observe(svg);
+
+  const keys = lines.map((line, index) =>
+    element("span", {}, shape("svg", { class: "key", viewBox: "0 0 28 8" }, shape("path", { ...stroke(line), d: "M0 4H28" })), line.label, readings[index]));
+  const heading = element("figcaption", {}, element("strong", {}, data.title));
+  const figure = element("figure", { class: "plot", "aria-live": "off" }, heading, element("div", { class: "area" }, ...(data.image ? [painted(data.image)] : []), svg),
+    element("div", { class: "legend" }, ...keys, place), ...(data.caption ? [element("p", { class: "caption" }, data.caption)] : []));
+  if (data.image) return figure;
 
   function show(centre, span) {
     const total = whole[1] - whole[0], size = Math.max(span, total / 60);
@@ -82,9 +112,12 @@ export function plot(data) {
     svg.setPointerCapture(event.pointerId);
   });
   svg.addEventListener("pointermove", (event) => {
-    const x = pointed(event), index = Math.max(0, xs.findIndex((value) => value >= x));
-    keys.forEach((key, line) => (key.textContent = `${data.series[line].label} ${data.series[line].y[index].toFixed(2)} ${data.y_unit}`));
-    place.textContent = `at ${Number(data.x[index].toPrecision(3))} ${data.x_unit}`;
+    const x = pointed(event);
+    lines.forEach(({ xs, y }, index) => {
+      const nearest = xs.reduce((best, value, at) => (Math.abs(value - x) < Math.abs(xs[best] - x) ? at : best), 0);
+      readings[index].textContent = x < xs[0] || x > xs.at(-1) ? "" : `: ${y[nearest].toFixed(unit === "ms" || !unit ? 2 : 1)} ${unit}`;
+    });
+    place.textContent = `near ${Number(fromAxis(x).toPrecision(3))} ${data.x[1]}`;
     if (dragFrom === null) return;
     selection.setAttribute("x", pixel(Math.min(x, dragFrom)));
     selection.setAttribute("width", Math.abs(pixel(x) - pixel(dragFrom)));
@@ -97,10 +130,8 @@ export function plot(data) {
       selection.setAttribute("width", 0);
     });
   }
-  new ResizeObserver(draw).observe(svg);
 
   const button = (text, label, click) => element("button", { type: "button", "aria-label": label, click }, text);
-  const caption = element("figcaption", {}, element("strong", {}, data.title),
-    button("+", "Zoom in", actions["+"]), button("−", "Zoom out", actions["-"]), button("Reset", "Reset zoom", actions[0]));
-  return element("figure", { class: "plot", "aria-live": "off" }, caption, svg, element("div", { class: "legend" }, ...keys, place));
+  heading.append(button("+", "Zoom in", actions["+"]), button("−", "Zoom out", actions["-"]), button("Reset", "Reset zoom", actions[0]));
+  return figure;
 }

@@ -62,3 +62,12 @@ export async function poll() {
   if (next && seen === changes) publish(next); // otherwise it may be older than what a change just brought
   else complain(complaint);
 }
+
+export const onSubmit = (selector, handler) => $(selector).addEventListener("submit", guarded((event) => handler(event.target.elements)));
+
+// For file inputs. It is emptied afterwards, so that the same file can be chosen again.
+export const onFiles = (input, handler) => input.addEventListener("change", guarded(() => handler([...input.files]).finally(() => (input.value = ""))));
+
+// As much of a file's name as the service allows in a name.
+export const nameOf = (file) =>
+  file.name.replace(/\.[^.]*$/, "").replace(/[^\p{L}\p{N}_+-]+/gu, " ").replace(/^[ +-]+/, "").slice(0, 60).trim() || "Imported";

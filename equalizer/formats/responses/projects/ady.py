@@ -26,7 +26,8 @@ def parse(text: str) -> Project:
         raise InputError(f"This looks like an Audyssey project, but its JSON is damaged or cut off: {error}.") from None
     if not isinstance(speakers, list) or not all(isinstance(speaker, dict) for speaker in speakers):
         raise InputError("This is JSON, but not an Audyssey project: it has no list of detectedChannels.")
-    return Project([Entry(plain_name(s.get("commandId", "")), _positions(s.get("responseData"))) for s in speakers])
+    entries = [Entry(plain_name(one.get("commandId", "")), _positions(one.get("responseData"))) for one in speakers]
+    return Project(entries, is_one_session=True)
 
 
 def _positions(stored: object) -> list[partial[Response]]:

@@ -24,6 +24,7 @@ class Entry:
 @dataclass(frozen=True)
 class Project:
     entries: Sequence[Entry]
+    is_one_session: bool = False  # each entry is another speaker of one system, measured in one go
 
     def __post_init__(self) -> None:
         if not self.entries:

@@ -1,0 +1,158 @@
+"""Routes for what is stored: measurements, filters, calibrations and EQs."""
+
+import base64
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Literal
+
+from fastapi import APIRouter, Request
+from fastapi.responses import FileResponse
+from pydantic import Field
+from starlette.concurrency import run_in_threadpool
+
+import equalizer
+from equalizer.dsp.correction import Correction
+from equalizer.dsp.refit import for_rate
+from equalizer.errors import InputError
+from equalizer.formats.eq import read_eq
+from equalizer.formats.exporters import HOSTS
+from equalizer.formats.exporters.impulse import impulse_responses
+from equalizer.formats.responses import read_microphone
+from equalizer.web import history, labels, plots
+from equalizer.web.api.uploads import receive
+from equalizer.web.service import Service
+from equalizer.web.store import Strict, check_name
+from equalizer.web.wording import for_the_page
+
+Json = dict[str, Any]
+
+
+_BROWSER_RATE = 48000
+_CHECKS: dict[str, Callable[[Path], object]] = {"microphones": read_microphone, "eqs": lambda path: read_eq(path, 8)}
+
+
+class ExportRequest(Strict):
+    format: str = Field(description=", ".join(HOSTS))
+    channel: int | None = None
+    rate_hz: int | None = None
+    host_folder: str | None = Field(None, description="Where you will save the files, for a config that names them.")
+
+
+def routes(service: Service) -> APIRouter:
+    api, store = APIRouter(tags=["files"]), service.store
+
+    @api.get("/labels")
+    def list_labels() -> Json:
+        """Which speaker and seat each measurement is, and the speakers to choose from."""
+        return {"speakers": labels.SPEAKERS, "measurements": [one.view() for one in labels.labelled(store)]}
+
+    @api.put("/labels/{name}")
+    def label_measurement(name: str, label: labels.Label) -> Json:
+        """Say which speakers and seat a measurement is."""
+        labels.relabel(store, name, label)
+        return list_labels()
+
+    @api.get("/seats/{seat}")
+    def view_seat(seat: int) -> Json:
+        """The result for the measurements in use at a seat."""
+        from equalizer.web.results import of_seat
+
+        return of_seat(labels.gather([one for one in labels.in_use(store) if one.label.seat == seat]))
+
+    @api.get("/history")
+    def list_history() -> list[Json]:
+        """Each correction's date, sources and latency, and whether it passed. Newest first."""
+        return [history.summary(store.existing("filters", name)) for name in store.names("filters")]
+
+    @api.get("/history/{name}")
+    def view_history(name: str) -> history.Record:
+        """The results of a correction's design and of its latest verification."""
+        return history.record_of(store.existing("filters", name))
+
+    async def keep(kind: str, name: str, request: Request) -> Json:
+        check_name(name)
+        upload = await receive(request, store)
+        try:
+            await run_in_threadpool(_CHECKS[kind], upload)
+            path = upload.rename(store.fresh(kind, name))
+        except InputError as error:
+            raise InputError(str(error).replace(str(upload), name)) from None
+        finally:
+            upload.unlink(missing_ok=True)
+        return {"name": path.stem}
+
+    @api.put("/microphones/{name}")
+    async def upload_microphone(name: str, request: Request) -> Json:
+        """Keep the body as a microphone's calibration, to name in the devices."""
+        return await keep("microphones", name, request)
+
+    @api.put("/eqs/{name}")
+    async def upload_eq(name: str, request: Request) -> Json:
+        """Keep the body as an EQ, to name in a design."""
+        return await keep("eqs", name, request)
+
+    @api.get("/filters/{name}/impulses")
+    def impulses(name: str) -> Json:
+        """The filter for a browser's convolver: each channel as little-endian float32, in base64."""
+        correction = for_rate(Correction.load(store.existing("filters", name)), _BROWSER_RATE)
+        taps = [base64.b64encode(one.astype("<f4").tobytes()).decode() for one in impulse_responses(correction).T]
+        mains = correction.predicted_sum.mains if correction.predicted_sum else len(taps)
+        if speakers := history.record_of(store.existing("filters", name)).speakers:
+            mains = sum(speaker not in labels.SUBWOOFERS for speaker in speakers)
+        return {
+            "rate_hz": _BROWSER_RATE,
+            "latency_samples": correction.latency_samples,
+            "mains": mains,
+            "channels": taps,
+        }
+
+    @api.get("/{kind}/{name}")
+    def view_file(kind: Literal["measurements", "filters"], name: str) -> Json:
+        """A measurement's or a filter's curves."""
+        return (plots.filter_view if kind == "filters" else plots.measurement_view)(store.existing(kind, name))
+
+    @api.get("/{kind}/{name}/file", response_class=FileResponse)
+    def download_file(kind: Literal["measurements", "filters"], name: str) -> FileResponse:
+        """The file itself."""
+        path = store.existing(kind, name)
+        return FileResponse(path, filename=path.name, media_type="application/octet-stream")
+
+    @api.delete("/{kind}/{name}")
+    def discard_file(kind: Literal["measurements", "filters"], name: str) -> Json:
+        """Move it to the data folder's trash."""
+        if kind == "filters":
+            service.discard_filter(name)
+        else:
+            store.discard(kind, name)
+        return service.view()
+
+    @api.post("/filters/{name}/export")
+    def export_filter(name: str, request: ExportRequest) -> Json:
+        """The filter for another host, as files in base64, with `notes` on what to set by hand.
+
+        `advice` is those without any commands.
+        """
+        source, host = store.existing("filters", name), HOSTS.get(request.format)
+        with tempfile.TemporaryDirectory() as folder:
+            target = Path(folder, f"{name}-{request.format}{host.suffix}" if host else name)
+            result = equalizer.export(
+                source,
+                request.format,
+                target,
+                channel=request.channel,
+                rate_hz=request.rate_hz,
+                host_folder=request.host_folder or (host.download_folder if host else None),
+            )
+            files = [
+                {"name": path.name, "base64": base64.b64encode(path.read_bytes()).decode()} for path in result.paths
+            ]
+        advice = [*filter(None, map(for_the_page, result.notes))]
+        return {
+            "files": files,
+            "notes": result.notes,
+            "advice": advice,
+            "warnings": [*map(for_the_page, result.warnings)],
+        }
+
+    return api

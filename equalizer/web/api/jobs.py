@@ -1,0 +1,110 @@
+"""Routes that start long work."""
+
+from typing import Any, Literal
+
+from fastapi import APIRouter, Request
+from pydantic import Field
+
+import equalizer
+from equalizer.checks import MAX_POSITIONS
+from equalizer.web import tasks
+from equalizer.web.api.uploads import receive
+from equalizer.web.jobs import Job
+from equalizer.web.service import Service
+from equalizer.web.store import Strict, check_name
+
+Json = dict[str, Any]
+
+
+class Named(Strict):
+    name: str = Field(description="If it is taken, a number is added.")
+
+
+class MeasureRequest(Named):
+    seat: int = Field(1, ge=1, le=MAX_POSITIONS)
+
+
+class DesignRequest(Named):
+    measurements: list[str] | None = Field(
+        None,
+        min_length=1,
+        max_length=MAX_POSITIONS,
+        description="Positions of the same speakers. If left out, as labelled.",
+    )
+    crossover_hz: float | None = Field(
+        None, ge=20, le=500, description="Also align the subwoofer, an octave each way of this."
+    )
+    eq: str | None = Field(None, description="One of the uploaded EQs.")
+    band_hz: tuple[float, float] | None = None
+    gate_ms: float | None = None
+    sections: int | None = None
+    max_latency_ms: float | None = Field(None, description="If left out, 10 for video and 250 for music.")
+    use: Literal["video", "music"] = "video"
+    pre_echo_db: float | None = None
+    cut_modes: bool = False
+    tolerance_ms: float | Literal["audibility"] | None = None
+    target: Literal["total", "excess"] = "total"
+    linked: bool = False
+
+
+class VerifyRequest(Strict):
+    filter: str
+
+
+def routes(service: Service) -> APIRouter:
+    api, store, jobs = APIRouter(tags=["jobs"]), service.store, service.jobs
+
+    def with_sound(kind: str, task: Any, *arguments: Any) -> Job:
+        devices = service.saved.devices
+        calibration = store.existing("microphones", devices.mic_calibration) if devices.mic_calibration else None
+        setup = tasks.Setup(devices, service.simulate, calibration)
+        return jobs.start(kind, task, setup, *arguments, before=service.pause, after=service.resume)
+
+    @api.post("/jobs/meter", status_code=202)
+    def meter() -> Job:
+        """Play soft noise for half a minute. The job's `input_dbfs` is what the microphone hears."""
+        return with_sound("meter", tasks.meter)
+
+    @api.post("/jobs/level", status_code=202)
+    def check_level() -> Job:
+        """Play a quiet sweep. Follow any job in /api/state."""
+        return with_sound("level", tasks.level)
+
+    @api.post("/jobs/measure", status_code=202)
+    def measure(request: MeasureRequest) -> Job:
+        """Measure the speakers. Playback pauses meanwhile."""
+        return with_sound("measure", tasks.measure, store, check_name(request.name), request.seat)
+
+    @api.put("/projects/{name}", status_code=202)
+    @api.put("/measurements/{name}", status_code=202)
+    async def upload_measurement(name: str, request: Request, file_name: str = "") -> Job:
+        """Import the body: a response or a project. `file_name` helps to name a format that we do not read."""
+        check_name(name)
+        upload = await receive(request, store)
+        try:
+            return jobs.start("import", tasks.import_response, upload, file_name, store, name, after=upload.unlink)
+        except BaseException:
+            upload.unlink(missing_ok=True)
+            raise
+
+    @api.post("/jobs/design", status_code=202)
+    def design(request: DesignRequest) -> Job:
+        """Design a filter. Playback goes on."""
+        chosen = request.model_dump(exclude={"name", "measurements", "crossover_hz", "eq"}, exclude_none=True)
+        settings = equalizer.DesignSettings(**chosen, eq=store.existing("eqs", request.eq) if request.eq else None)
+        sources = [store.existing("measurements", name) for name in request.measurements or ()]
+        return jobs.start(
+            "design", tasks.design, sources, settings, request.crossover_hz, store, check_name(request.name)
+        )
+
+    @api.post("/jobs/verify", status_code=202)
+    def verify(request: VerifyRequest) -> Job:
+        """Measure without and with a filter."""
+        return with_sound("verify", tasks.verify, store.existing("filters", request.filter))
+
+    @api.delete("/jobs", status_code=204)
+    def cancel_job() -> None:
+        """Cancel the running job. A sweep fades out at once."""
+        jobs.cancel()
+
+    return api

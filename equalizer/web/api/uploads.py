@@ -1,0 +1,25 @@
+"""A request's body as a file."""
+
+import secrets
+from pathlib import Path
+
+from fastapi import Request
+
+from equalizer.errors import EqualizerError
+from equalizer.formats.files import PARTIAL_MARK
+from equalizer.web.store import Store
+
+
+async def receive(request: Request, store: Store) -> Path:
+    """The caller removes or renames it. The guard has limited its size."""
+    upload = store.folder / f".{secrets.token_hex(6)}{PARTIAL_MARK}"
+    try:
+        with upload.open("wb") as file:
+            async for chunk in request.stream():
+                file.write(chunk)
+    except BaseException as error:
+        upload.unlink(missing_ok=True)
+        if isinstance(error, OSError):
+            raise EqualizerError(f"Cannot store the file: {error.strerror}.") from None
+        raise
+    return upload

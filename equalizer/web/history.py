@@ -1,0 +1,66 @@
+"""What became of each correction: the results of its design and of its latest verification."""
+
+import functools
+import hashlib
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, Literal
+
+from equalizer.dsp.correction import Correction
+from equalizer.errors import EqualizerError
+from equalizer.web.store import Strict, note_beside, read_note, write_note
+from equalizer.web.wording import for_the_page
+
+Json = dict[str, Any]
+
+
+class Record(Strict):
+    """`design` and `verification` are results as results.py makes them."""
+
+    version: Literal[1] = 1
+    filter_sha256: str
+    date: str
+    sources: list[str]
+    speakers: tuple[str, ...] = ()
+    use: str | None = None
+    design: Json | None = None
+    verification: Json | None = None
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+def record_of(path: Path) -> Record:
+    """A filter that was copied in, or changed since, has only what it says itself: it has passed nothing."""
+    digest, record = hashlib.sha256(path.read_bytes()).hexdigest(), read_note(path, Record)
+    if record and record.filter_sha256 == digest:
+        return record
+    changed = datetime.fromtimestamp(path.stat().st_mtime, UTC).isoformat(timespec="seconds")
+    sources = [Path(name).stem for name in Correction.load(path).origin.files]
+    return Record(filter_sha256=digest, date=changed, sources=sources)
+
+
+def remember(path: Path, **facts: Any) -> None:
+    write_note(path, record_of(path).model_copy(update=facts))
+
+
+def summary(path: Path) -> Json:
+    stamps = (file.stat().st_mtime_ns if file.exists() else 0 for file in (path, note_beside(path)))
+    return _summary(path, *stamps)
+
+
+@functools.lru_cache(maxsize=1024)
+def _summary(path: Path, *changed_ns: int) -> Json:
+    try:
+        record, latency_ms = record_of(path), Correction.load(path).latency_ms
+    except EqualizerError as error:
+        return {"name": path.stem, "problem": for_the_page(str(error).replace(str(path), path.stem))}
+    verified = record.verification or {}
+    return {
+        "name": path.stem,
+        "latency_ms": latency_ms,
+        "passed": verified.get("passed"),
+        "verified": verified.get("date"),
+        **record.model_dump(include={"date", "sources", "speakers", "use"}),
+    }

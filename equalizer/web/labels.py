@@ -1,0 +1,158 @@
+"""Which speaker and seat each of the service's measurements is."""
+
+import functools
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field
+
+from equalizer.checks import MAX_CHANNELS, MAX_POSITIONS
+from equalizer.dsp.delay_curve import subwoofers_in
+from equalizer.dsp.joining import side_by_side
+from equalizer.dsp.response import Response
+from equalizer.errors import EqualizerError, InputError
+from equalizer.formats.responses import read_response
+from equalizer.web.store import Store, Strict, read_note, write_note
+from equalizer.workflows.inputs import as_pulses
+from equalizer.workflows.speakers import guessed_sum_warnings, separate_takes, speaker_kind, speaker_kinds
+
+BOTH, PAIR, SUBWOOFERS = "Left and right", ("Left", "Right"), ("Subwoofer", "Subwoofer 2")
+MAINS = (*PAIR, *(f"Speaker {number}" for number in range(3, 17)))
+SPEAKERS = (*PAIR, BOTH, *SUBWOOFERS, *MAINS[2:])  # as the page offers them
+_CHANNEL_ORDER = (BOTH, *MAINS, *SUBWOOFERS)
+_SEAT_IN_A_NAME = re.compile(r"(?i)(?<![a-z])(?:seat|position|pos|p)[ _-]?(\d{1,2})(?!\d)")
+
+
+class Label(Strict):
+    version: Literal[1] = 1
+    speakers: list[str | None] = Field(max_length=MAX_CHANNELS, description="For each channel; null leaves it out.")
+    seat: int = Field(default=1, ge=1, le=MAX_POSITIONS, description="1 is the main one.")
+    used: bool = Field(default=True, description="Whether a design from the labels takes it.")
+
+    def places(self) -> set[tuple[int, str]]:
+        named = [one for speaker in filter(None, self.speakers) for one in (PAIR if speaker == BOTH else [speaker])]
+        return {(self.seat, speaker) for speaker in named}
+
+
+def guess(response: Response, name: str, seat: int | None = None) -> Label:
+    """By names where there are any, and otherwise by the usual order. Of an unknown surround set, only the pair."""
+    count = response.channel_count
+    names = response.channel_names or (name,) * (count == 1)
+    kinds = speaker_kinds(names) if count > 1 and names else [speaker_kind("".join(names) or name)] * (count == 1)
+    if not any(kinds):
+        subwoofers = subwoofers_in(response)
+        mains = iter(["both"] if count - len(subwoofers) == 1 else ["left", "right"])
+        kinds = ["subwoofer" if channel in subwoofers else next(mains, None) for channel in range(count)]
+    free = {"both": [BOTH], "left": ["Left"], "right": ["Right"], "subwoofer": list(SUBWOOFERS)}
+    speakers = [left.pop(0) if (left := free.get(kind or "")) else None for kind in kinds]
+    numbered = _SEAT_IN_A_NAME.search(name)
+    seat = seat or min(max(int(numbered[1]) if numbered else 1, 1), MAX_POSITIONS)
+    return Label(speakers=speakers, seat=seat, used=any(speakers))
+
+
+@functools.lru_cache(maxsize=1024)
+def _about(path: Path, changed_ns: int) -> tuple[Label, tuple[str, ...]]:
+    response = read_response(path)
+    return guess(response, path.stem), response.channel_names
+
+
+@dataclass(frozen=True)
+class Labelled:
+    path: Path
+    label: Label
+    channel_names: tuple[str, ...] = ()
+    problem: str | None = None
+
+    def view(self) -> dict[str, Any]:
+        about = {"name": self.path.stem, "channel_names": self.channel_names, "problem": self.problem}
+        return about | self.label.model_dump(exclude={"version"})
+
+
+def labelled(store: Store) -> list[Labelled]:
+    """Newest first. Of two measurements of one speaker at one seat, the newer is used."""
+    found, taken = [], set[tuple[int, str]]()
+    for name in store.names("measurements"):
+        path = store.existing("measurements", name)
+        try:
+            guessed, channel_names = _about(path, path.stat().st_mtime_ns)
+        except EqualizerError as error:
+            found.append(Labelled(path, Label(speakers=[], used=False), (), str(error).replace(str(path), name)))
+            continue
+        label = read_note(path, Label)
+        label = label if label and len(label.speakers) == len(guessed.speakers) else guessed
+        used = label.used and bool(label.places()) and not label.places() & taken
+        taken |= label.places() if used else set()
+        found.append(Labelled(path, label.model_copy(update={"used": used}), channel_names))
+    return found
+
+
+def relabel(store: Store, name: str, label: Label) -> None:
+    """Any other measurement of the same speaker at the same seat is no longer used."""
+    path, others = store.existing("measurements", name), labelled(store)
+    channels = len(next(one for one in others if one.path == path).label.speakers)
+    named = [speaker for speaker in label.speakers if speaker]
+    if len(label.speakers) != channels or set(named) - set(SPEAKERS):
+        raise InputError(f"Give each of the {channels} channels one of {', '.join(SPEAKERS)}, or null.")
+    if len(label.places()) < len(named) + named.count(BOTH):
+        raise InputError("Two channels of one measurement cannot be the same speaker. Leave one of them out first.")
+    for other in others if label.used else ():
+        if other.path != path and other.label.used and other.label.places() & label.places():
+            write_note(other.path, other.label.model_copy(update={"used": False}))
+    write_note(path, label)
+
+
+@dataclass(frozen=True)
+class Seats:
+    """One response for each seat, the main one first, with a channel for each of `speakers`."""
+
+    responses: list[Response]
+    speakers: list[str]
+    sources: list[str]
+    warnings: list[str]
+
+    @property
+    def mains(self) -> int:
+        return sum(speaker not in SUBWOOFERS for speaker in self.speakers)
+
+
+def gather(chosen: Sequence[Labelled]) -> Seats:
+    at: dict[int, dict[str, tuple[Response, int]]] = {}
+    for one in sorted(chosen, key=lambda one: one.label.seat):
+        response = as_pulses(one.path)
+        for channel, speaker in enumerate(one.label.speakers, start=1):
+            if speaker:
+                at.setdefault(one.label.seat, {})[speaker] = (response, channel)
+    if not at:
+        raise InputError("No measurement is ticked. Tick some under Measure.")
+    speakers = [speaker for speaker in _CHANNEL_ORDER if any(speaker in seat for seat in at.values())]
+    for number, seat in at.items():
+        for speaker in (speaker for speaker in speakers if speaker not in seat):
+            raise InputError(f"Seat {number} has no measurement of {speaker}. Add one, or untick that seat's others.")
+    parts = [separate_takes([seat[speaker] for speaker in speakers]) for seat in at.values()]
+    responses = [replace(side_by_side(seat), channel_names=tuple(speakers)) for seat in parts]
+    return Seats(responses, speakers, [one.path.stem for one in chosen], guessed_sum_warnings(parts[0], responses[0]))
+
+
+def for_stereo(seats: Seats) -> Seats:
+    """A filter with a subwoofer needs a channel for each main, even if one measurement stands for both."""
+    if seats.mains != 1 or len(seats.speakers) == 1:
+        return seats
+    channels = [1, *range(1, len(seats.speakers) + 1)]
+    speakers = [*PAIR, *seats.speakers[1:]]
+    responses = [replace(response.select(channels), channel_names=tuple(speakers)) for response in seats.responses]
+    return replace(seats, responses=responses, speakers=speakers)
+
+
+def in_use(store: Store) -> list[Labelled]:
+    return [one for one in labelled(store) if one.label.used]
+
+
+def as_positions(paths: Sequence[Path]) -> Seats:
+    """Whatever their labels say, as the command line takes them."""
+    responses = list(map(as_pulses, paths))
+    subwoofers = dict(zip(subwoofers_in(responses[0]), SUBWOOFERS, strict=False))
+    speakers = [subwoofers.get(channel, f"Channel {channel + 1}") for channel in range(responses[0].channel_count)]
+    return Seats(responses, speakers, [path.stem for path in paths], [])

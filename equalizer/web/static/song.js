@@ -1,0 +1,141 @@
+// The user's own song, played by the browser. Both versions run all the time, and only their gains change.
+
+import { BlindTest } from "./blind.js";
+import { chosen } from "./corrections.js";
+import { $, callout, setText } from "./dom.js";
+import { beforeAndAfter } from "./rendering.js";
+import { change, fileUrl, guarded, onFiles, onState, request, state } from "./service.js";
+
+const RATE = 48000, MOST_MB = 200, LONGEST_S = 480; // three copies of eight minutes take 550 MB
+const FADE_S = 0.005, BLIND_GAP_S = 0.1;
+const position = $("#song-position");
+let context = null, loaded = null, versions = null, sound = null, bypass = false, test = null, turn = 0;
+
+const say = (...content) => $("#song-result").replaceChildren(...content);
+const clock = (seconds) => `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, "0")}`;
+
+export async function loadSong(file) {
+  context ??= new AudioContext({ sampleRate: RATE }); // now, while the browser still counts this as the user's doing
+  if (file.size > MOST_MB * 1e6) throw new Error(`That file is larger than the limit of ${MOST_MB} MB. Take one song.`);
+  stop();
+  say(callout("Reading the song…"));
+  const buffer = await context.decodeAudioData(await file.arrayBuffer()).catch(() => null);
+  if (!buffer) return say(callout(`This browser cannot play ${file.name}. Try a FLAC, WAV or MP3.`, "failed"));
+  loaded = { name: file.name, buffer, frames: Math.min(buffer.length, LONGEST_S * RATE) };
+  versions = null;
+  position.max = Math.floor(loaded.frames / RATE);
+  position.value = 0;
+  await play();
+}
+
+// The outputs of left, right and a subwoofer, from 0, if the browser's device has them all.
+function outputs() {
+  const { speakers, subwoofer } = state.devices, wanted = [...(speakers.length > 1 ? speakers.slice(0, 2) : [1, 2]), ...(subwoofer ? [subwoofer] : [])];
+  return Math.max(...wanted) <= context.destination.maxChannelCount ? wanted.map((output) => output - 1) : [0, 1];
+}
+
+async function prepare() {
+  const name = chosen, routed = outputs(), filter = await request("GET", `${fileUrl("filters", name)}/impulses`);
+  say(callout("Correcting the song…"));
+  const hasSubwoofer = filter.mains < filter.channels.length, playsIt = routed.length > 2 && (hasSubwoofer || filter.channels.length === 1);
+  const warnings = hasSubwoofer && !playsIt ? ["This browser cannot reach the subwoofer's own output, so you hear only the correction of left and right."] : [];
+  const cut = loaded.frames < loaded.buffer.length ? ` Only its first ${LONGEST_S / 60} minutes play.` : "";
+  const said = [callout(`${loaded.name} is ready. Switch between before and after at the foot of the page.${cut}`), ...warnings.map((text) => callout(text, "warning"))];
+  return { name, said, outputs: routed.slice(0, playsIt ? 3 : 2), ...(await beforeAndAfter(loaded.buffer, loaded.frames, filter, playsIt)) };
+}
+
+async function play() {
+  stop();
+  const mine = turn, ready = versions?.name === chosen ? versions : await prepare();
+  // The service may be correcting this browser's sound already.
+  if (state.playback.playing && mine === turn) await change("PATCH", "/playback", { playing: false });
+  await context.resume();
+  if (mine !== turn) return;
+  versions = ready;
+  say(...ready.said);
+  $("#song-controls").hidden = false;
+  start(Number(position.value));
+}
+
+function start(offset) {
+  const width = Math.max(2, ...versions.outputs.map((output) => output + 1)), merged = context.createChannelMerger(width), at = context.currentTime + 0.05;
+  Object.assign(context.destination, { channelCount: width, channelInterpretation: width > 2 ? "discrete" : "speakers" });
+  merged.connect(context.destination);
+  const voices = [versions.before, versions.after].map(({ buffer }) => {
+    const source = new AudioBufferSourceNode(context, { buffer, loop: true, loopEnd: loaded.frames / RATE });
+    const fader = new GainNode(context, { gain: 0 }), apart = context.createChannelSplitter(buffer.numberOfChannels);
+    source.connect(fader).connect(apart);
+    versions.outputs.forEach((output, channel) => apart.connect(merged, channel, output));
+    source.start(at, offset);
+    return { source, fader };
+  });
+  sound = { voices, zero: at - offset };
+  setLevels();
+}
+
+// A blind switch goes through silence, since a crossfade is heard only when something really changes.
+function setLevels(gap = 0) {
+  const before = test && !test.finished ? test.bypass : bypass, volume = 10 ** (state.playback.gain_db / 20), now = context?.currentTime;
+  sound?.voices.forEach(({ fader: { gain } }, index) => {
+    gain.cancelScheduledValues(now);
+    if (gap) gain.setTargetAtTime(0, now, FADE_S);
+    gain.setTargetAtTime(before === (index === 0) ? volume * (before ? versions.before : versions.after).gain : 0, now + gap, FADE_S);
+  });
+}
+
+function silence() {
+  for (const { source, fader } of sound?.voices ?? []) {
+    fader.gain.cancelScheduledValues(context.currentTime).setTargetAtTime(0, context.currentTime, FADE_S);
+    source.stop(context.currentTime + 10 * FADE_S);
+  }
+  sound = null;
+}
+
+function stop() {
+  turn += 1;
+  test = null;
+  silence();
+}
+
+const blindly = (act) => (choice) => {
+  act(choice);
+  setLevels(BLIND_GAP_S);
+};
+
+// As listen.js wants a player. Null while no song plays.
+export const songPlayer = () => sound && {
+  name: loaded.name,
+  detail: `In this browser, with ${versions.name}`,
+  sides: ["After", "Before"],
+  ready: true,
+  bypass,
+  abx: test?.view(),
+  stop,
+  setBypass(wanted) {
+    bypass = wanted;
+    setLevels();
+  },
+  startAbx: blindly((trials) => (test = new BlindTest(trials))),
+  listenTo: blindly((to) => (test.listening = to)),
+  answer: blindly((guess) => test.answer(guess)),
+  endAbx: blindly(() => (test = null)),
+};
+
+onFiles($("#song"), ([file]) => loadSong(file));
+$("#song-play").addEventListener("click", guarded(() => (sound ? stop() : play())));
+$("#song-controls").addEventListener("correction", guarded(() => sound && versions.name !== chosen && (chosen ? play() : stop())));
+position.addEventListener("change", () => {
+  position.blur();
+  if (!sound) return;
+  silence();
+  start(Number(position.value));
+});
+
+onState((now, previous) => {
+  const measuring = now.job?.state === "running" && !["design", "import"].includes(now.job.kind);
+  if (sound && (now.playback.playing || measuring)) stop();
+  if (now.playback.gain_db !== previous?.playback.gain_db) setLevels();
+  if (sound && document.activeElement !== position) position.value = Math.max(0, context.currentTime - sound.zero) % (loaded.frames / RATE);
+  setText(position.nextElementSibling, clock(position.value));
+  setText($("#song-play"), sound ? "Stop the song" : "Play the song");
+});

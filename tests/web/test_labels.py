@@ -1,0 +1,81 @@
+"""Which speaker and seat each measurement is."""
+
+import pytest
+from support.projects import ady_bytes, mdat_bytes, measurement
+from support.service import finished_job, in_process
+from support.signals import crossovers, linkwitz_riley, pulse, response
+
+import equalizer
+from equalizer.web import labels
+
+MAIN, SUB = (pulse(linkwitz_riley(80, kind), 480, 8000) for kind in ("high", "low"))
+
+
+@pytest.fixture
+def client(tmp_path):
+    with in_process(tmp_path / "data") as started:
+        yield started
+
+
+def shown(client):
+    listed = client.get("/api/labels").json()["measurements"]
+    return {one["name"]: (one["speakers"], one["seat"], one["used"]) for one in listed}
+
+
+def keep(name, *columns):
+    equalizer.write_response(response(*columns), f"data/measurements/{name}.wav")
+
+
+def test_an_audyssey_project_becomes_a_measurement_for_each_seat(client):
+    client.put(
+        "/api/projects/Den", content=ady_bytes(FL=[MAIN] * 2, C=[MAIN] * 2, FR=[MAIN] * 2, SW1=[SUB] * 2, SLA=[])
+    )
+    assert "not measured" in finished_job(client)["result"]["warnings"][0]
+    speakers = ["Left", None, "Right", "Subwoofer"]
+    assert shown(client) == {"Den seat 1": (speakers, 1, True), "Den seat 2": (speakers, 2, True)}
+
+
+def test_a_rew_projects_names_say_what_they_can(client):
+    parts = {"R/pos 2": MAIN, "Sub": SUB, "../L+R": MAIN, "RTA": None}
+    client.put("/api/projects/Room", content=mdat_bytes(*(measurement(*part) for part in parts.items())))
+    assert "RTA" in finished_job(client)["result"]["warnings"][0]
+    assert shown(client) == {
+        "R pos 2": (["Right"], 2, True),
+        "Sub": (["Subwoofer"], 1, True),
+        "L+R": (["Left and right"], 1, True),
+    }
+
+
+def test_a_format_that_we_do_not_read_is_named_by_the_users_file(client):
+    client.put("/api/measurements/a?file_name=a.mls", content=bytes(range(256)) * 9)
+    assert "CLIO" in finished_job(client)["error"]
+
+
+@pytest.mark.parametrize("speakers", [["Left"], ["Left", "Left"], ["Left", "Left and right"], ["Left", "<b>"]])
+def test_labels_that_cannot_be_are_refused(client, speakers):
+    keep("a", MAIN, MAIN)
+    assert client.put("/api/labels/a", json={"speakers": speakers}).status_code == 400
+    assert shown(client) == {"a": (["Left", "Right"], 1, True)}
+
+
+def test_the_filters_channels_follow_the_labels_and_not_the_files(client):
+    right = pulse(crossovers(900), 480, 8000)
+    keep("a", SUB, right, MAIN)
+    client.put("/api/labels/a", json={"speakers": ["Subwoofer", "Right", "Left"]})
+    seats = labels.gather(labels.in_use(client.service.store))
+    assert seats.speakers == ["Left", "Right", "Subwoofer"]
+    assert seats.responses[0].samples.T[:, 480] == pytest.approx([MAIN[480], right[480], SUB[480]])
+
+
+def test_one_main_with_a_subwoofer_never_makes_a_filter_that_passes_for_stereo(client):
+    keep("a", MAIN, SUB)
+    client.post("/api/jobs/design", json={"name": "f", "crossover_hz": 80, "sections": 2})
+    assert finished_job(client)["state"] == "done"
+    assert client.get("/api/history").json()[0]["speakers"] == ["Left", "Right", "Subwoofer"]
+    assert client.get("/api/filters/f/impulses").json()["mains"] == 2
+
+
+def test_aligning_needs_a_subwoofer(client):
+    keep("a", MAIN, MAIN)
+    client.post("/api/jobs/design", json={"name": "f", "crossover_hz": 80})
+    assert "To align a subwoofer" in finished_job(client)["error"]
