@@ -8,8 +8,22 @@ from equalizer.dsp.arrays import Array, fade, power_of_two
 from equalizer.dsp.minimum_phase import minimum_phase
 from equalizer.dsp.response import Response
 
-_LEAD_S = 0.25
+_RATES = (48000, 96000, 192000, 384000, 768000)
+_LEAD_S, _LEAST_LENGTH_S = 0.25, 1.3  # room ahead of the pulse for a table's ringing, and a second after it
+
+# The search for the bulk delay.
 _LONGEST_DELAY_S = 3.0
+_EARLY_SHARE, _EARLIEST_S = 0.1, 0.2  # sound arrives late rather than early, so little of the search is before 0
+_FINEST_QUANTILE = 0.02  # the finest step between rows, but for a few that rounding made finer
+_TRIAL_CYCLES, _FEWEST_TRIALS = 0.1, 200  # from trial to trial no term turns further, so no peak is stepped over
+_ENOUGH_ROWS, _MOST_TRIALS, _BATCHES = 1500, 30000, 30  # these only bound the time and the memory
+_NEWTON_STEPS = 3  # each about doubles the correct digits
+
+# Beyond the table's ends. Tuned: they shape only what was not measured, and its ringing into the outermost rows.
+_LOW_SPAN, _HIGH_SPAN, _FEWEST_ROWS = 1.25, 1.1, 4  # the slopes are fitted within these factors of each end
+_STEEPEST_ORDER = 4  # the level falls no faster than a ported box's, 24 dB an octave
+_REACHES_DC_BELOW_ORDER = 0.5  # nearer to level than to a first-order slope
+_FADE_SPAN, _LATEST_FADE = 1.5, 0.47  # fade out by this factor above the table, starting by this share of the rate
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,53 +45,67 @@ class Microphone:
 
 
 def bulk_delay_s(hz: Array, magnitude: Array, phase: Array) -> float:
-    """The delay that best explains the phase steps from row to row, however often the phase wraps between them."""
-    steps, turns = np.diff(hz), np.exp(1j * np.diff(phase))
-    weight = np.sqrt(magnitude[1:] * magnitude[:-1]) * steps / hz[1:]
-    thinned = slice(None, None, max(1, len(steps) // 1500))
-    steps, turns = steps[thinned], (turns * weight)[thinned]
-    # On a linear grid, delays one period apart look alike. Sound arrives late rather than early.
-    period = 1 / np.quantile(steps, 0.02)
-    earliest = -min(0.1 * period, 0.2)
+    """The delay that best explains the phase steps from row to row, however often the phase wraps between them.
+
+    A delay t steps the phase by -2 pi t (step in Hz). So t maximises
+
+        score(t) = sum of weight cos(phase step + 2 pi t (step in Hz))
+
+    with each row weighted by its magnitude and its width in octaves. A search finds the peak, and Newton's method
+    its top.
+    """
+    steps_hz = np.diff(hz)
+    weight = np.sqrt(magnitude[1:] * magnitude[:-1]) * steps_hz / hz[1:]
+    thinned = slice(None, None, max(1, len(steps_hz) // _ENOUGH_ROWS))
+    steps_hz, phasors = steps_hz[thinned], (np.exp(1j * np.diff(phase)) * weight)[thinned]
+    # On a linear grid, delays one period apart look alike, so only one period is searched.
+    period = 1 / np.quantile(steps_hz, _FINEST_QUANTILE)
+    earliest = -min(_EARLY_SHARE * period, _EARLIEST_S)
     latest = min(earliest + period, _LONGEST_DELAY_S)
-    trials = np.arange(earliest, latest, max(min(0.1 / steps.max(), period / 200), (latest - earliest) / 30000))
-    scores = [(np.exp(2j * np.pi * np.outer(part, steps)) @ turns).real for part in np.array_split(trials, 30)]
+    spacing = min(_TRIAL_CYCLES / steps_hz.max(), period / _FEWEST_TRIALS)
+    trials = np.arange(earliest, latest, max(spacing, (latest - earliest) / _MOST_TRIALS))
+    batches = np.array_split(trials, _BATCHES)
+    scores = [(np.exp(2j * np.pi * np.outer(batch, steps_hz)) @ phasors).real for batch in batches]
     delay = float(trials[np.concatenate(scores).argmax()])
-    for _ in range(3):
-        turned = turns * np.exp(2j * np.pi * steps * delay)
-        delay -= float(steps @ turned.imag / max(steps**2 @ turned.real, 1e-300) / (2 * np.pi)) * (
-            turned.real.sum() > 0
-        )
+    for _ in range(_NEWTON_STEPS):
+        terms = phasors * np.exp(2j * np.pi * steps_hz * delay)
+        if terms.real.sum() > 0:  # else this is no peak
+            delay -= float(steps_hz @ terms.imag / max(steps_hz**2 @ terms.real, 1e-300) / (2 * np.pi))
     return delay
 
 
 def response_from_spectrum(hz: Array, level_db: Array, phase: Array) -> Response:
-    """The impulse response with this level and phase, continued smoothly past the table's ends."""
+    """The impulse response with this level and phase, continued smoothly past the table's ends.
+
+    A sudden end would ring through the band. So the delay stays what it is at each end. Below, the magnitude goes on
+    as f^order; above, it fades out.
+    """
     from scipy.interpolate import Akima1DInterpolator  # slow to import
 
     hz, level_db, phase = hz[hz > 0], level_db[hz > 0], phase[hz > 0]
-    rate = next(
-        r for r in (44100, 48000, 96000, 192000, 384000, 768000) if r >= 2 * hz[-1] and (r > 44100 or hz[-1] == 22050)
-    )
+    rate = 44100 if hz[-1] == 44100 / 2 else next(rate for rate in _RATES if rate >= 2 * hz[-1])
     # With the bulk delay out, neighbouring rows are under half a turn apart and can be unwrapped.
     delay = np.round(bulk_delay_s(hz, 10 ** ((level_db - level_db.max()) / 20), phase) * rate) / rate
     phase = np.unwrap(phase + 2 * np.pi * hz * delay)
-    size = power_of_two(1.3 * rate)
+    size = power_of_two(_LEAST_LENGTH_S * rate)
     bins = np.fft.rfftfreq(size, 1 / rate)
     inside = np.clip(bins, hz[0], hz[-1])
     magnitude = 10 ** (Akima1DInterpolator(hz, level_db, method="makima")(inside) / 20)
     angle = Akima1DInterpolator(hz, phase, method="makima")(inside)
 
     below, above = bins < hz[0], bins > hz[-1]
-    low, high = (max(4, int(np.count_nonzero(near))) for near in (hz < 1.25 * hz[0], hz > hz[-1] / 1.1))
-    rise = np.clip(np.polyfit(np.log10(hz[:low]), level_db[:low], 1)[0] / 20, 0, 4)
-    magnitude[below] *= (bins[below] / hz[0]) ** rise
-    angle[below] += np.polyfit(hz[:low], phase[:low], 1)[0] * (bins[below] - hz[0])
-    if rise < 0.5:  # there is sound at DC, where a real signal's phase is a multiple of pi
+    lowest = slice(max(_FEWEST_ROWS, np.count_nonzero(hz < _LOW_SPAN * hz[0])))
+    highest = slice(-max(_FEWEST_ROWS, np.count_nonzero(hz > hz[-1] / _HIGH_SPAN)), None)
+    db_per_decade = np.polyfit(np.log10(hz[lowest]), level_db[lowest], 1)[0]
+    order = np.clip(db_per_decade / 20, 0, _STEEPEST_ORDER)
+    magnitude[below] *= (bins[below] / hz[0]) ** order
+    angle[below] += np.polyfit(hz[lowest], phase[lowest], 1)[0] * (bins[below] - hz[0])
+    if order < _REACHES_DC_BELOW_ORDER:
+        # A real signal's phase at DC is a multiple of pi. A parabola gets there with no kink at the table's end.
         angle[below] += (np.pi * np.round(angle[0] / np.pi) - angle[0]) * (1 - bins[below] / hz[0]) ** 2
-    angle[above] += np.polyfit(hz[-high:], phase[-high:], 1)[0] * (bins[above] - hz[-1])
-    end = min(rate / 2, 1.5 * hz[-1])
-    magnitude *= fade((end - bins) / (end - min(hz[-1], 0.47 * rate)))
+    angle[above] += np.polyfit(hz[highest], phase[highest], 1)[0] * (bins[above] - hz[-1])
+    silent_hz = min(rate / 2, _FADE_SPAN * hz[-1])
+    magnitude *= fade((silent_hz - bins) / (silent_hz - min(hz[-1], _LATEST_FADE * rate)))
 
     lead = round(_LEAD_S * rate)
     return Response(

@@ -6,6 +6,7 @@ import weakref
 from dataclasses import replace
 
 from equalizer import checks
+from equalizer.dsp.allpass_refit import USABLE_SHARE
 from equalizer.dsp.correction import ChannelFilter, Correction, cascade_of
 from equalizer.dsp.noise import AUDIBLE_HZ
 from equalizer.dsp.stages.stage import TOLERANCE_MS, Misfit, Stage
@@ -13,7 +14,7 @@ from equalizer.errors import EqualizerError, InputError
 
 # Time grows with the cube of the sections. A refit may add eight, so this admits any design refitted five times.
 MAX_REFIT_SECTIONS = checks.MAX_DESIGNED_SECTIONS + 40
-_PHASE_TOLERANCE = 0.2
+_PHASE_TOLERANCE_RAD = 0.2  # even at every frequency, this would cost a pulse only 1 - cos(0.2) = 0.02 of focus
 
 # Each correction has its own lock, so that a slow refit holds up only those who want the same filter.
 _remembered: weakref.WeakKeyDictionary[Correction, tuple[threading.Lock, dict[int, Correction]]]
@@ -43,7 +44,7 @@ def refit(correction: Correction, sample_rate: int) -> Correction:
         mismatch = (
             f"At {sample_rate} Hz the {correction.sample_rate} Hz filter's delay is off by up to {error_ms:.3f} ms"
         )
-        if phase_error > _PHASE_TOLERANCE:
+        if phase_error > _PHASE_TOLERANCE_RAD:
             raise EqualizerError(f"{mismatch}. Design it again with --rate {sample_rate}.")
         warnings.warn(f"{mismatch}, in fine ripple only: the phase is within {phase_error:.2f} rad.", stacklevel=2)
     return result
@@ -61,9 +62,9 @@ def closest_refit(correction: Correction, sample_rate: int, most_sections: int) 
             f"{MAX_REFIT_SECTIONS} for a refit to {rate} Hz. Make it for {rate} Hz, or use audio at "
             f"{correction.sample_rate} Hz."
         )
-    ratio, limit_hz = rate / correction.sample_rate, 0.46 * min(rate, correction.sample_rate)
+    ratio, limit_hz = rate / correction.sample_rate, USABLE_SHARE * min(rate, correction.sample_rate)
     low, high = correction.band_hz or (0.0, AUDIBLE_HZ[1])
-    band = (min(low, limit_hz / 2), min(high, limit_hz))
+    band = (min(low, limit_hz / 2), min(high, limit_hz))  # a band that the new rate cuts off keeps an octave
     done: dict[str, tuple[Stage, Misfit]] = {}
 
     def moved(stage: Stage) -> Stage:

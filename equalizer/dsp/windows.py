@@ -1,4 +1,10 @@
-"""Windows that keep a response's direct sound."""
+"""Windows that keep a response's direct sound.
+
+Without a gate, each half octave is cut out around its own arrival by windows of several lengths. The best length is
+long enough for the speaker to ring out, and ends before the first reflection: see `_best_length`.
+
+Numbers marked "tuned" were found by trial, and follow from nothing.
+"""
 
 from dataclasses import dataclass
 
@@ -6,12 +12,28 @@ import numpy as np
 
 from equalizer.dsp.arrays import Array, excerpt, fade, power_of_two
 
-_CENTRES_HZ = 1000 * 2 ** (np.arange(-11, 10) / 2)
-_SHORTEST_S = 0.002
-_ECHO_ENERGY = 0.01
-_LEAD_IN_DB = -28
-_STRETCHES = 1.5 ** np.arange(5)
-_BEFORE_PEAK_S, _AFTER_PEAK_S = 0.2, 0.4
+_CENTRES_HZ = 1000 * 2 ** (np.arange(-11, 10) / 2)  # half octaves from 22 Hz to 23 kHz
+_BEFORE_PEAK_S, _AFTER_PEAK_S = 0.2, 0.4  # all that is looked at: 4 and 9 cycles of the lowest band
+
+# The choice of length. All are tuned.
+_SHORTEST_S = 0.002  # sound goes 70 cm in this, so it keeps the cabinet's own edges and seldom a wall
+_STRETCHES = 1.5 ** np.arange(5)  # the lengths, over the shortest. The last is only there to judge the one before.
+_LENGTH_POWER = 5  # each step longer must change 1.5^5 = 7.6 times less. Lower lets more of a room in.
+_ECHO_ENERGY = 0.01  # added sound above -20 dB is taken for the room. Lower cuts a ringing speaker short.
+_ECHO_POWER = 3  # how sharply that sets in
+_BLEND_POWER = 2  # twice the penalty gets a quarter of the say. Higher is nearer to picking one, which can jump.
+
+# What comes ahead of the peak. All are tuned.
+_LEAD_IN_MS, _LEAD_IN_FADE_MS = 4, 2  # always kept, and the fade before that
+_GATE_LEAD_SHARE = 0.4  # a long gate is meant for the bass, which also starts further ahead
+_OWN_SOUND_MS = 25  # the lead-in is judged by this much of it, fading over as much again
+_LEAD_IN_DB, _LEAD_IN_RANGE_DB = -28, 6  # kept whole above -28 dB of the response, and dropped whole below -34
+
+# Finding a band's arrival.
+_BAND_SIGMA_OCTAVES = 0.5  # tuned: a narrower band rings longer, which blurs its arrival
+_BAND_TOP = 4  # times its centre: 4 sigma, where the Gaussian is 70 dB down
+_SEARCH_S, _SEARCH_CYCLES = 0.006, 2  # either side of the peak. Tuned: 2 m between drivers, plus a crossover's delay.
+_ENVELOPE_OVERSAMPLING = 8  # times an envelope to an eighth of the spacing that its bandwidth needs
 
 
 @dataclass(frozen=True)
@@ -32,7 +54,7 @@ class Window:
         samples = _without_lead_in(samples, peak, sample_rate)
         if self.gate_ms is not None:
             after = self.gate_ms * sample_rate / 1e3
-            before = max(0.004 * sample_rate, 0.4 * after)
+            before = max(_LEAD_IN_MS / 1e3 * sample_rate, _GATE_LEAD_SHARE * after)
             offsets = np.arange(-int(before), int(after) + 1)
             start = peak + int(offsets[0])
             return excerpt(samples, start, start + len(offsets)) * _taper(offsets, before, after), start
@@ -42,19 +64,20 @@ class Window:
 
 
 def _without_lead_in(samples: Array, peak: int, rate: int) -> Array:
-    """Drop what lies over 4 ms ahead of the peak, unless it is strong enough to be the speaker's own sound.
+    """Drop what lies well ahead of the peak, unless it is strong enough to be the speaker's own sound.
 
     Otherwise the bass delay would depend on how much noise and distortion a file keeps in front.
     """
     start, stop = peak - int(_BEFORE_PEAK_S * rate), peak + int(_BEFORE_PEAK_S * rate)
     ms = (np.arange(max(start, 0), peak) - peak) * 1e3 / rate
-    lead_in = samples[max(start, 0) : peak] * fade((-4 - ms) / 2)
+    lead_in = samples[max(start, 0) : peak] * fade((-_LEAD_IN_MS - ms) / _LEAD_IN_FADE_MS)
     size = power_of_two(stop - start)
     hz = np.fft.rfftfreq(size, 1 / rate)
-    pink = fade(hz / 20 - 1) / np.maximum(hz, 1)
-    near = fade(2 + ms / 25)
+    pink = fade(hz / 20 - 1) / np.maximum(hz, 1)  # every octave counts alike, but none below 20 Hz
+    near = fade(2 + ms / _OWN_SOUND_MS)
     early, whole = (np.abs(np.fft.rfft(x, size)) ** 2 @ pink for x in (lead_in * near, excerpt(samples, start, stop)))
-    dropped = fade((_LEAD_IN_DB - 10 * np.log10(early / (whole + 1e-300) + 1e-30)) / 6)
+    early_db = 10 * np.log10(early / (whole + 1e-300) + 1e-30)
+    dropped = fade((_LEAD_IN_DB - early_db) / _LEAD_IN_RANGE_DB)
     result = samples.copy()
     result[max(start, 0) : peak] -= dropped * lead_in
     result[: max(start, 0)] *= 1 - dropped
@@ -71,7 +94,7 @@ def _frequency_dependent(samples: Array, peak: int, rate: int, cycles: float) ->
     size = power_of_two(len(samples))
     centres = _CENTRES_HZ[rate / 2 > _CENTRES_HZ]
     log_hz = np.log2(np.maximum(np.fft.rfftfreq(size, 1 / rate), 1e-3))
-    place = np.interp(log_hz, np.log2(centres), np.arange(len(centres)))
+    place = np.interp(log_hz, np.log2(centres), np.arange(len(centres)))  # of each bin, counted in bands
     arrivals = _arrivals(np.fft.rfft(samples, size), log_hz, centres, peak, rate)
     result = np.zeros(size // 2 + 1, dtype=complex)
     for index, (centre, arrival) in enumerate(zip(centres, arrivals, strict=True)):
@@ -79,7 +102,7 @@ def _frequency_dependent(samples: Array, peak: int, rate: int, cycles: float) ->
         near = slice(*np.searchsorted(place, [index - 1 + 1e-12, index + 1]))
         spectra = np.array([np.fft.rfft(_around(samples, arrival, length), size)[near] for length in lengths])
         crossfade = fade(1 - np.abs(place[near] - index))
-        result[near] += _settled(spectra, crossfade) * crossfade
+        result[near] += _best_length(spectra, crossfade) * crossfade
     return np.fft.irfft(result, size)
 
 
@@ -91,35 +114,46 @@ def _around(samples: Array, centre: float, length: float) -> Array:
     return kept
 
 
-def _settled(spectra: Array, weight: Array) -> Array:
+def _best_length(spectra: Array, weight: Array) -> Array:
     """Of ever longer windows, the one after which least changes: the speaker has rung out and no echo has come.
 
-    In a reverberant room no length stands out, and the shortest wins. The choice is a blend, so that
-    similar responses get similar windows.
+    With S[k] the band's spectrum through window k, and |.|^2 its energy under `weight`:
+
+        change[k] = |S[k + 1] - S[k]|^2 / |S[0]|^2         what the next length would add
+        added[k] = |S[k] - S[0]|^2 / |S[0]|^2              what this one has added to the shortest
+        penalty[k] = change[k] stretch[k]^5 + added[k] (added[k] / echo energy)^3
+
+    In a reverberant room every length changes about as much, so the stretch makes the shortest win. Quiet also
+    follows a lone echo, which the second term rules out: a speaker's own tail is faint. The result is the mean of
+    the S[k] weighted by 1 / penalty^2. A blend, unlike a choice, gives similar responses similar windows.
     """
     energy = np.abs(spectra[0]) ** 2 @ weight + 1e-200
-    change = np.abs(np.diff(spectra, axis=0)) ** 2 @ weight / energy + 1e-14
-    # Quiet also follows a lone echo. A speaker's own tail is faint, so much added energy means the room.
+    change = np.abs(np.diff(spectra, axis=0)) ** 2 @ weight / energy + 1e-14  # a perfect pulse changes by nothing
     added = np.abs(spectra[:-1] - spectra[0]) ** 2 @ weight / energy
-    unrest = change * _STRETCHES[:-1] ** 5 + added * (added / _ECHO_ENERGY) ** 3
-    preference = (unrest.min() / unrest) ** 2
-    return preference @ spectra[:-1] / preference.sum()
+    penalty = change * _STRETCHES[:-1] ** _LENGTH_POWER + added * (added / _ECHO_ENERGY) ** _ECHO_POWER
+    say = (penalty.min() / penalty) ** _BLEND_POWER
+    return say @ spectra[:-1] / say.sum()
 
 
 def _arrivals(spectrum: Array, log_hz: Array, centres: Array, peak: int, rate: int) -> Array:
-    """When each band first rises to half its maximum. A horn's drivers can be many cycles apart."""
+    """Each band's first crest of at least half its highest. A horn's drivers can be many cycles apart.
+
+    A band is the spectrum under a Gaussian over log frequency. The inverse FFT of its positive frequencies alone is
+    the analytic signal, whose size is the envelope. The highest crest may be a reflection, so take the first.
+    """
     size = 2 * (len(spectrum) - 1)
     times = []
     for centre in centres:
-        bins = min(len(spectrum), int(4 * centre * size / rate))
-        points = min(size, power_of_two(8 * bins))
-        band = spectrum[:bins] * np.exp(-0.5 * ((log_hz[:bins] - np.log2(centre)) / 0.5) ** 2)
-        step, reach = size / points, (0.006 + 2 / centre) * rate
+        bins = min(len(spectrum), int(_BAND_TOP * centre * size / rate))
+        points = min(size, power_of_two(_ENVELOPE_OVERSAMPLING * bins))
+        band = spectrum[:bins] * np.exp(-0.5 * ((log_hz[:bins] - np.log2(centre)) / _BAND_SIGMA_OCTAVES) ** 2)
+        step, reach = size / points, (_SEARCH_S + _SEARCH_CYCLES / centre) * rate
         first = max(0, int((peak - reach) / step))
         envelope = np.abs(np.fft.ifft(band, points)[first : int((peak + reach) / step)])
         rising = int(np.argmax(envelope >= envelope.max() / 2))
         crest = rising + int(np.argmax(np.diff(envelope[rising:], append=-1) < 0))
         times.append((first + crest) * step)
+    # The median of three neighbours overrules a lone band that caught an echo.
     padded = np.pad(times, 1, mode="edge")
     return np.median([padded[:-2], padded[1:-1], padded[2:]], axis=0)
 

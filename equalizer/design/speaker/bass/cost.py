@@ -1,4 +1,10 @@
-"""The one cost: focus, bass arrival, pre-echo over its limit and smoothness, within the latency allowed."""
+"""The one cost: focus, bass arrival, pre-echo over its limit and smoothness, within the latency allowed.
+
+    cost = 1 + Sums + Lateness + Leakage (pre-echo) + NoAdvance + Leakage (cut off) + phase' ROUGHNESS phase
+
+The unknowns are the phases at KNOTS_HZ. The spline is linear in them, so a term's phases are `basis(hz) @ phase`,
+and its slope goes back through the same matrix. terms.py has each term's equation, and docs/method.md the whole.
+"""
 
 import copy
 import functools
@@ -18,10 +24,18 @@ from equalizer.dsp.stages.phase_stage import window
 KNOTS_HZ = even_knots(AUDIBLE_HZ[1], 3)
 """A third of an octave is about the ear's resolution, and finer detail holds at one seat only."""
 
-PER_ROUGHNESS = 1e-4  # for each squared third difference: moving one knot by a radian must earn 0.002 of focus
-LONGEST_TAIL_MS = 300.0
+# For each squared third difference. One knot moved by a radian makes those 1, -3, 3, -1, and so must earn 20 times
+# this in focus. Tuned: less follows one seat more closely.
+PER_ROUGHNESS = 1e-4
+LONGEST_TAIL_MS = 300.0  # our choice of how long the FIR may go on after its pulse
 _MARGIN_DB = 0.3  # a squared penalty settles a little over its limit
 _CUT_OFF_HZ = 3e-5  # the integral of the squared level error that the FIR's window may cause: 0.02 dB over 5 Hz
+_NO_ADVANCE_POINTS = 24  # several to each knot below the lowest note, where knots are 7 Hz or more apart
+
+# The grid on which the cut-off is judged.
+_SPAN_SHARE = 2.5  # of the window's longer side: both sides, and room for what lies outside them
+_CYCLES_THAT_FIT = 16  # tuned: at frequencies with more cycles than this in the latency, the window takes nothing
+_LEAST_TOP_HZ = 500  # the whole bass, however long the latency
 
 _THIRD_DIFFERENCES = np.diff(np.eye(len(KNOTS_HZ)), 3, axis=0)
 ROUGHNESS = PER_ROUGHNESS * _THIRD_DIFFERENCES.T @ _THIRD_DIFFERENCES
@@ -34,7 +48,7 @@ class Limits:
     under_own_db: float = 0  # how far under the measurement's own pre-echo to aim, where that is the limit
 
     def stricter(self) -> "Limits":
-        """For a fit that overshot: the penalty is soft, and its coarse grids flatter a long filter."""
+        """For a fit that overshot: the penalty is soft, and its coarse grids flatter a long filter. Tuned."""
         return Limits(self.latency_ms, self.pre_echo_db - 6, self.under_own_db + 1)
 
 
@@ -81,13 +95,13 @@ class Cost:
         self._terms: list[Term] = [*_lateness(seats), *_pre_echoes(seats, limits)]
         lowest_hz = lowest_played_hz(seats)
         if lowest_hz:
-            self._terms.append(NoAdvance(np.linspace(0, lowest_hz, 24)))
+            self._terms.append(NoAdvance(np.linspace(0, lowest_hz, _NO_ADVANCE_POINTS)))
         self.latency_ms = limits.latency_ms
         self._terms.append(_cut_off(limits.latency_ms))
         self._bases = [basis(term.hz) for term in (self._sums[1], *self._terms)]
         loudness = np.mean([seat.loudness for seat in seats], axis=0)
         self.curvature = self._bases[0].T @ (loudness[:, None] * self._bases[0]) + 2 * ROUGHNESS
-        """The cost's second derivative near a perfect pulse."""
+        """The cost's second derivative near a perfect pulse, where 1 - focus = sum of loudness error^2 / 2."""
 
     def within(self, latency_ms: float) -> "Cost":
         other, cut_off = copy.copy(self), _cut_off(latency_ms)
@@ -132,9 +146,14 @@ def _pre_echoes(seats: Sequence[Seat], limits: Limits) -> list[Leakage]:
 
 @functools.lru_cache(maxsize=4)
 def _cut_off(latency_ms: float) -> Leakage:
-    """What the window takes from the filter ripples its level. Above 16 cycles in the latency, it takes nothing."""
-    span_s = 2.5 * max(latency_ms, LONGEST_TAIL_MS) / 1e3
-    bins = power_of_two(np.clip(16e3 / latency_ms, 500, 2 * AUDIBLE_HZ[1]) * span_s)
+    """What the window takes from the filter ripples its level.
+
+    By Parseval, the energy of (1 - window) times the impulse response is the integral over Hz of the squared error in
+    the spectrum. A low-pass keeps the grid's own top edge from ringing, and its scale makes the sum that integral.
+    """
+    span_s = _SPAN_SHARE * max(latency_ms, LONGEST_TAIL_MS) / 1e3
+    top_hz = np.clip(_CYCLES_THAT_FIT * 1e3 / latency_ms, _LEAST_TOP_HZ, 2 * AUDIBLE_HZ[1])
+    bins = power_of_two(top_hz * span_s)
     hz = np.arange(bins) / span_s
     outside = (1 - window(hearing.times_ms(2 * bins, span_s), latency_ms, LONGEST_TAIL_MS)) ** 2
     low_pass = fade(1 - hz / hz[-1]) / np.sqrt(2 * span_s)

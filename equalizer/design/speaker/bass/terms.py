@@ -13,11 +13,12 @@ import numpy as np
 from equalizer.dsp.arrays import Array
 from equalizer.dsp.hearing import arrival_weight
 
+# These weights are our judgement of what matters, and come from no listening test.
 PER_MS_LATE = 0.02  # so the threshold of hearing, 7 ms, weighs as much as a plainly sharper pulse
 PER_DB_OVER = 0.005  # squared: nothing else is worth a whole dB over a limit
 PER_SHORTFALL = 100.0  # squared: falling 0.01 short of a floor costs as much again
 _ON_TIME_MS = 1.0  # rounds the corner of |arrival|, far under the threshold of hearing
-_DB_PER_NEPER = 10 / np.log(10)
+_DB_PER_LN = 10 / np.log(10)  # 10 log10(energy) has the slope _DB_PER_LN / energy
 
 
 class Term(Protocol):
@@ -32,6 +33,8 @@ class Sums:
     """Each row's Re sum(row * turn) earns its reward, and must not fall below its floor.
 
     A seat's focus is such a sum. So is what one speaker adds to another's level in a band.
+
+        value = PER_SHORTFALL sum of max(floor - row's sum, 0)^2 - sum of reward row's sum
     """
 
     hz: Array
@@ -49,7 +52,11 @@ class Sums:
 
 @dataclass(frozen=True, eq=False)
 class Lateness:
-    """The weighted sum of |arrival| over `bands`, whose inverse FFTs are at `time_ms`."""
+    """The weighted sum of |arrival| over `bands`, whose inverse FFTs are at `time_ms`.
+
+    arrival = sum of time power^3 / sum of power^3
+    value = PER_MS_LATE sum of weight (sqrt(arrival^2 + on time^2) - on time)
+    """
 
     hz: Array
     bands: Array
@@ -75,6 +82,8 @@ class Leakage:
     """By how many dB the energy of each of `bands`, weighted over time by `where`, is over its limit.
 
     Pre-echo is a leak ahead of the pulse. What the FIR's window would cut off is another.
+
+        value = PER_DB_OVER sum of max(10 log10(sum of where sound^2) - limit, 0)^2
     """
 
     hz: Array
@@ -93,19 +102,24 @@ class Leakage:
         if not leaky.any():
             return 0.0, np.zeros(len(phase))
         over = (energy_db - self.limits_db)[leaky]
-        by_energy = 2 * PER_DB_OVER * over * _DB_PER_NEPER / 10 ** (energy_db[leaky] / 10)
+        by_energy = 2 * PER_DB_OVER * over * _DB_PER_LN / 10 ** (energy_db[leaky] / 10)
         pull = np.fft.rfft(2 * by_energy[:, None] * sound[leaky] * self.where, norm="ortho")[:, : len(phase)]
+        # The 2 is for the negative frequencies, which a real FFT leaves out.
         return PER_DB_OVER * over @ over, -2 * (bands[leaky] * pull.conj()).imag.sum(axis=0)
 
 
 @dataclass(frozen=True, eq=False)
 class NoAdvance:
-    """The mean square, in ms, of any advance at `hz`, where the speaker does not play."""
+    """The mean square, in ms, of any advance at `hz`, where the speaker does not play.
+
+    advance = max(d phase / d (2 pi hz), 0), which is minus the group delay
+    value = PER_MS_LATE mean of advance^2, so that 1 ms of it costs as much as 1 ms of lateness
+    """
 
     hz: Array
 
     def __call__(self, phase: Array) -> tuple[float, Array]:
-        per_radian = 1e3 / (2 * np.pi * np.diff(self.hz))
-        advance_ms = np.maximum(np.diff(phase) * per_radian, 0)
-        pull = 2 * PER_MS_LATE * advance_ms * per_radian / len(advance_ms)
+        ms_per_radian = 1e3 / (2 * np.pi * np.diff(self.hz))
+        advance_ms = np.maximum(np.diff(phase) * ms_per_radian, 0)
+        pull = 2 * PER_MS_LATE * advance_ms * ms_per_radian / len(advance_ms)
         return PER_MS_LATE * float(np.mean(advance_ms**2)), -np.diff(pull, prepend=0, append=0)

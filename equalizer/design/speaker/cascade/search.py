@@ -12,11 +12,14 @@ from equalizer.dsp.arrays import Array
 from equalizer.dsp.audibility import threshold_ms
 from equalizer.dsp.cascade_fit import Cascade, refine
 
+# All of these are tuned. They trade the design's time and size against the last few percent of flatness.
 _ITERATIONS = 40
-_AUTO_TOLERANCE_SHARE, _AUTO_TOLERANCE_FLOOR_MS = 0.02, 0.005
-_LADDER = (0.06, 0.12, 0.25, 0.5, 0.8)
-_FOCUS_SLACK = 0.005
-_WORTH_MORE_SECTIONS = 1.05
+_AUTO_TOLERANCE_SHARE, _AUTO_TOLERANCE_FLOOR_MS = 0.02, 0.005  # of the delay's range; a quarter of a sample at 48 kHz
+_DOUBTS_ALLOWED = 2  # standard deviations: noise alone stays within this at 95% of frequencies
+_LADDER = (0.06, 0.12, 0.25, 0.5, 0.8)  # shares of the most sections. Doubling keeps the failed fits cheap.
+_FOCUS_SLACK = 0.005  # what a smaller filter may lose against the largest
+_WORTH_MORE_SECTIONS = 1.05  # the largest must be 5% flatter to be preferred
+_NARROW_TO, _NARROW_TO_FOR_MANY = 10, 3  # bisect to a tenth of the sections; beyond stereo, a third, to save time
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,22 +31,31 @@ class ChannelFit:
 
 
 def tolerance_samples(target: Target, tolerance_ms: float | str | None) -> Array:
-    """How far either side of flat the delay may stay. Left to us, it never asks for more than was measured."""
+    """How far either side of flat the delay may stay. Left to us, it never asks for more than was measured.
+
+    That is max(2% of the measured delay's range, 0.005 ms) + 2 doubt. The threshold of hearing is a whole range, so
+    half of it lies on each side.
+    """
     per_ms = target.rate / 1e3
     if tolerance_ms == AUDIBILITY:
         return threshold_ms(target.frequency_hz) / 2 * per_ms
     if tolerance_ms is None:
         share = _AUTO_TOLERANCE_SHARE * np.ptp(target.measured)
-        return max(share, _AUTO_TOLERANCE_FLOOR_MS * per_ms) + 2 * target.doubt
+        return max(share, _AUTO_TOLERANCE_FLOOR_MS * per_ms) + _DOUBTS_ALLOWED * target.doubt
     return np.full(len(target.w), float(tolerance_ms) * per_ms)
 
 
 def miss(delay: Array, tolerance: Array) -> float:
-    """1 or less if some constant lies within the tolerance of the delay everywhere."""
+    """1 or less if some constant lies within the tolerance of the delay everywhere.
+
+    The intervals delay +- tolerance share a point if every two of them overlap. So this is the largest
+    (delay[i] - delay[j]) / (tolerance[i] + tolerance[j]).
+    """
     return float(((delay[:, None] - delay) / (tolerance[:, None] + tolerance)).max())
 
 
 def latest_offset(targets: Sequence[Target], settings: DesignSettings) -> float:
+    """The filter's longest delay is offset - earliest, and that is what the latency limits."""
     return min(settings.max_latency_ms * target.rate / 1e3 + target.earliest for target in targets)
 
 
@@ -91,7 +103,8 @@ class Search:
                 break
             too_few = sections
         worth_narrowing = enough < self._most or max(misses) <= 1
-        while worth_narrowing and enough - too_few > max(1, enough // (10 if len(self._targets) <= 2 else 3)):
+        parts = _NARROW_TO if len(self._targets) <= 2 else _NARROW_TO_FOR_MANY
+        while worth_narrowing and enough - too_few > max(1, enough // parts):
             sections = (too_few + enough) // 2
             if fits := self._fit(sections, good_enough):
                 best, enough = fits, sections
@@ -108,6 +121,7 @@ class Search:
     def _fit(self, sections: int, acceptable: Callable[[int, ChannelFit], bool]) -> list[ChannelFit] | None:
         """None as soon as one channel is not acceptable."""
         offsets = [target.offset_for(sections) for target in self._targets]
+        # The channel that gets least far with these sections leads, since the others can match its offset.
         lead, *others = (int(index) for index in np.argsort(offsets, kind="stable"))
         fits = {lead: self._lead(self._targets[lead], sections, min(offsets[lead], self._latest))}
         if not acceptable(lead, fits[lead]):
@@ -134,6 +148,7 @@ class Search:
         target, offset = self._targets[index], lead.cascade.offset
         wanted = lead.target.edge_lag(offset, lead.half_turns)
         turns = (lead.half_turns + opposite) % 2
+        # Whole turns keep the polarity, so add as many as bring the two lags at the edge nearest.
         turns += 2 * round((wanted - target.edge_lag(offset, turns)) / (2 * np.pi))
         sections = min(most, target.sections_for(offset) + 1)
         return self._assess(target, fit_one(target, sections, offset, turns, free_offset=False), turns)
