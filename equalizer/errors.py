@@ -5,15 +5,41 @@ from collections.abc import Iterator
 
 
 class EqualizerError(Exception):
-    """The job could not be done. The command line exits with status 1."""
+    """The job could not be done. The root of every error that we raise; the command line exits with status 1.
+
+    Examples
+    --------
+    >>> try:
+    ...     equalizer.read_response("missing.wav")
+    ... except equalizer.EqualizerError as error:
+    ...     print(type(error).__name__)
+    InputError
+    """
 
 
 class InputError(EqualizerError, ValueError):
-    """A file, an argument or a device name is wrong. The command line exits with status 2."""
+    """A file, an argument or a device name is wrong. Also a ValueError; the command line exits with status 2.
+
+    Examples
+    --------
+    >>> try:
+    ...     equalizer.ChannelFilter(polarity=0)
+    ... except equalizer.InputError as error:
+    ...     print(error)
+    polarity must be 1 or -1, not 0.
+    """
 
 
 class DeviceError(EqualizerError):
-    """PortAudio is missing, or an audio device failed."""
+    """PortAudio is missing, or an audio device failed. The command line exits with status 1.
+
+    Examples
+    --------
+    >>> try:  # doctest: +SKIP
+    ...     devices = equalizer.list_devices()
+    ... except equalizer.DeviceError:
+    ...     devices = []
+    """
 
 
 @contextlib.contextmanager

@@ -40,7 +40,25 @@ def ask_for_devices() -> list[DeviceInfo]:
 
 
 def list_devices() -> list[DeviceInfo]:
-    """The audio devices present now. Those of PipeWire or PulseAudio come first, as the desktop names them."""
+    """The audio devices present now. Those of PipeWire or PulseAudio come first, as the desktop names them.
+
+    Returns
+    -------
+    list
+        Each has a `name`, an `index`, its `host_api`, its numbers of `inputs` and `outputs`, its `default_rate_hz`, and
+        whether it is the `default_input` or `default_output`. Store the name: the index changes when anything is
+        plugged in.
+
+    Raises
+    ------
+    DeviceError
+        If there is neither a sound server nor PortAudio, or the sound system does not answer.
+
+    Examples
+    --------
+    >>> [device.name for device in equalizer.list_devices() if device.outputs]  # doctest: +SKIP
+    ['USB DAC']
+    """
     devices = ask_for_devices()
     desktop = [device for device in devices if isinstance(device, DesktopDevice)]
     plain = [DeviceInfo(*(getattr(device, field.name) for field in fields(DeviceInfo))) for device in desktop]

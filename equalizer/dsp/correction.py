@@ -25,10 +25,32 @@ MAX_TAPS = 1 << 24  # over all channels. The engine keeps 32 bytes for each.
 
 @dataclass(frozen=True, eq=False, init=False)
 class ChannelFilter:
-    """Stages, then a delay, a polarity (1 or -1) and a gain.
+    """What one channel does: its stages, then a delay, a polarity and a gain. It never changes.
 
-    `sos` gives the allpass stage as sections in scipy's layout. The other kinds of stage, "phase" and "eq", come from
-    a design or a filter file; each of `stages` names its `kind`.
+    Parameters
+    ----------
+    sos : array_like, (sections, 6), optional
+        Stable allpass sections in scipy's layout. They replace any allpass stage in `stages`, and an overall factor
+        in them moves into `polarity` and `gain_db`.
+    stages : sequence
+        Up to 8, taken from other filters. Of a stage only its `kind` is public: "allpass", "phase" or "eq".
+    delay_samples : int
+        0 or more, at the rate of the Correction that holds this filter.
+    polarity : int
+        1 or -1.
+    gain_db : float
+        From -120 to 20 dB.
+
+    Raises
+    ------
+    InputError
+        If a section is unstable or is not allpass, or a value is out of range.
+
+    Examples
+    --------
+    >>> channel = equalizer.ChannelFilter(sos=[[0.81, -1.7, 1, 1, -1.7, 0.81]], polarity=-1)
+    >>> [stage.kind for stage in channel.stages], channel.scale
+    (['allpass'], -1.0)
     """
 
     stages: tuple[Stage, ...]
@@ -62,7 +84,11 @@ class ChannelFilter:
 
     @property
     def sos(self) -> Array:
-        """Raises InputError if there is any other stage, since these sections would then be only part of the filter."""
+        """The allpass sections, (sections, 6), without the delay, polarity and gain.
+
+        The array is read-only, so give scipy's `sosfilt` a copy. Raises InputError if there is any other stage, since
+        these sections would then be only part of the filter.
+        """
         for stage in self.stages:
             if not isinstance(stage, AllpassStage):
                 raise InputError(f"This filter's {stage.kind} stage cannot be given as allpass sections.")
@@ -88,10 +114,35 @@ def cascade_of(channel: ChannelFilter) -> Array:
 
 @dataclass(frozen=True, eq=False, init=False)
 class Correction:
-    """A filter for each channel at one sample rate. A single filter serves any number of channels.
+    """A filter for each channel at one sample rate. It never changes.
 
-    `latency_samples` is the bulk delay that the filters add, which file processing takes out again.
-    `origin` records what it was made from; `predicted_delay` and `predicted_sum` are short for its fields.
+    Parameters
+    ----------
+    sample_rate : int
+        In Hz, from 8000 to 768000. For audio at another rate, see `refit`.
+    channels : sequence of ChannelFilter
+        Up to 64. A single filter serves any number of channels.
+    latency_samples : int
+        The bulk delay that the filters add, which `apply` takes out again. It describes them, and delays nothing.
+    band_hz : (float, float), optional
+        Where the delay is corrected, and so where a refit must match it.
+    origin : optional
+        Another correction's `origin`: the `files` and `date` of its measurements, and the `safe_band_hz` that
+        `verify` may play.
+    predicted_delay, predicted_sum : optional
+        What `verify` should find, from another correction, or None. By default, those of `origin`.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range, or a delay is over 2 s.
+
+    Examples
+    --------
+    >>> left, right = equalizer.ChannelFilter(), equalizer.ChannelFilter(delay_samples=48)
+    >>> correction = equalizer.Correction(sample_rate=48000, channels=[left, right])
+    >>> correction.channels[1].delay_samples
+    48
     """
 
     sample_rate: int
@@ -131,21 +182,66 @@ class Correction:
 
     @property
     def predicted_delay(self) -> DelayPrediction | None:
+        """The delay that the design expects `verify` to measure, if it made a prediction."""
         return self.origin.predicted_delay
 
     @property
     def predicted_sum(self) -> SumPrediction | None:
+        """How the alignment expects mains and subwoofers to add up, if this is one."""
         return self.origin.predicted_sum
 
     @classmethod
     def from_sos(cls, sos: ArrayLike, sample_rate: int) -> Self:
-        """The same sections for every channel. They must be stable and allpass."""
+        """The same allpass sections for every channel.
+
+        Parameters
+        ----------
+        sos : array_like, (sections, 6)
+            In scipy's layout: b0 b1 b2 a0 a1 a2.
+        sample_rate : int
+            That they were made for, in Hz.
+
+        Returns
+        -------
+        Correction
+            With a latency of 0, so `apply` takes none of the sections' delay out.
+
+        Raises
+        ------
+        InputError
+            If a section is unstable or is not allpass.
+
+        Examples
+        --------
+        >>> equalizer.Correction.from_sos([[0.81, -1.7, 1, 1, -1.7, 0.81]], 48000).channels[0].sos.shape
+        (1, 6)
+        """
         return cls(sample_rate=sample_rate, channels=(ChannelFilter(sos=sos),))
 
     # These two are the package's only upward imports: the file format stays in formats/.
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Correction":
-        """Read and validate a filter file."""
+        """Read and validate a filter file.
+
+        Parameters
+        ----------
+        path : path
+            A file from `save`, or written as docs/formats.md describes.
+
+        Returns
+        -------
+        Correction
+
+        Raises
+        ------
+        InputError
+            If the file is missing or malformed, is of a newer version, or holds an unstable filter.
+
+        Examples
+        --------
+        >>> equalizer.Correction.load("filter.yaml").sample_rate
+        48000
+        """
         from equalizer.formats.filter_file import read_correction
 
         return read_correction(path)
@@ -153,7 +249,21 @@ class Correction:
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write a filter file atomically.
 
-        A file at `path` that is not a filter as we saved it becomes a numbered backup, unless `overwrite`.
+        Parameters
+        ----------
+        path : path
+            The YAML file to write.
+        overwrite : bool
+            Replace a file at `path` that is not our own earlier output. Otherwise it becomes a numbered backup.
+
+        Raises
+        ------
+        EqualizerError
+            If the file cannot be written.
+
+        Examples
+        --------
+        >>> equalizer.Correction.load("filter.yaml").save("copy.yaml")
         """
         from equalizer.formats.filter_file import write_correction
 
@@ -161,6 +271,7 @@ class Correction:
 
     @property
     def latency_ms(self) -> float:
+        """`latency_samples` in ms."""
         return self.latency_samples * 1e3 / self.sample_rate
 
 

@@ -33,11 +33,32 @@ def for_rate(correction: Correction, rate: int) -> Correction:
 
 
 def refit(correction: Correction, sample_rate: int) -> Correction:
-    """`correction` for `sample_rate`: the same phase, and the delay within 0.02 ms of the original in its band.
+    """The same correction at another sample rate: the same phase, and the delay within 0.02 ms in its band.
 
-    It may take a few more sections than the original. If only the original's fine ripple cannot be
-    copied, this warns; if the phase cannot, it raises EqualizerError. A channel of more than 640
-    sections, which no design has, raises InputError.
+    Parameters
+    ----------
+    correction : Correction
+        Not a path: see `Correction.load`.
+    sample_rate : int
+        In Hz, from 8000 to 768000.
+
+    Returns
+    -------
+    Correction
+        It may have a few more sections. Plain delays are rounded to whole samples, and the band ends by 46% of the
+        lower rate. At its own rate, `correction` itself.
+
+    Raises
+    ------
+    EqualizerError
+        If the phase cannot be copied to within 0.2 rad. If only the delay's fine ripple cannot, this warns instead.
+    InputError
+        If the rate is out of range, or a channel has over 640 sections, which no design has.
+
+    Examples
+    --------
+    >>> equalizer.refit(equalizer.Correction.load("filter.yaml"), 44100).sample_rate
+    44100
     """
     result, error_ms, phase_error = closest_refit(correction, sample_rate, checks.MAX_SECTIONS)
     if error_ms > TOLERANCE_MS:

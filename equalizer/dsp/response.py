@@ -21,16 +21,40 @@ THIRD_OCTAVES_HZ = 1000 * 2 ** (np.arange(-17, 14) / 3)
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Response:
-    """Impulse responses, shaped (frames, channels). The channels of one response share a clock.
+    """Impulse responses that share a clock, with what is known about them. It never changes.
 
-    start_s           the time of the first sample
-    timing_reference  what time zero is tied to; "none" if to nothing, None if that is unknown
-    band_hz           where the data are real, if not everywhere
-    noise_db          (channels, 31): noise per sample in the third octaves from 20 Hz to 20 kHz, if measured
-    details           facts for people: devices, drift, date
-    file_name         of the file that it was read from, if any
-    channel_names     as that file calls them, if it does
-    notes, warnings   what was assumed or mended in reading it
+    Parameters
+    ----------
+    samples : array_like, (frames, channels) or (frames,)
+        Kept as a read-only float64 copy, always (frames, channels). For a recorded sweep, see `measure_recording`.
+    sample_rate : int
+        In Hz, from 8000 to 768000.
+    start_s : float
+        The time of the first sample, in seconds.
+    timing_reference : str, optional
+        What time zero is tied to; "none" if to nothing, None if that is unknown.
+    band_hz : (float, float), optional
+        Where the data are real, if not everywhere.
+    noise_db : array_like, (channels, 31), optional
+        Noise per sample in the third octaves from 20 Hz to 20 kHz, in dB, if measured.
+    details : dict
+        Facts for people: devices, drift, date.
+    file_name : str, optional
+        Of the file that it was read from.
+    channel_names : tuple of str
+        As that file calls them, if it does.
+    notes, warnings : tuple of str
+        What was assumed or mended in reading it.
+
+    Raises
+    ------
+    InputError
+        If the samples are empty, not finite or too many, or there are over 64 channels, as when they are transposed.
+
+    Examples
+    --------
+    >>> equalizer.Response(samples=[0, 1, 0.5], sample_rate=48000).samples.shape
+    (3, 1)
     """
 
     samples: Array
@@ -67,10 +91,31 @@ class Response:
 
     @property
     def channel_count(self) -> int:
+        """The number of columns in `samples`."""
         return int(self.samples.shape[1])
 
     def select(self, channels: Sequence[int]) -> "Response":
-        """Only these channels, counted from 1."""
+        """Some of the channels.
+
+        Parameters
+        ----------
+        channels : sequence of int
+            Counted from 1, in the order wanted.
+
+        Returns
+        -------
+        Response
+
+        Raises
+        ------
+        InputError
+            If there is no such channel.
+
+        Examples
+        --------
+        >>> equalizer.read_response("response.wav").select([1, 1]).channel_count
+        2
+        """
         columns = [checks.whole("The channel", channel, 1, self.channel_count) - 1 for channel in channels]
         noise = None if self.noise_db is None else self.noise_db[columns]
         names = tuple(self.channel_names[column] for column in columns if column < len(self.channel_names))

@@ -19,14 +19,32 @@ _LEAD_S, _MARKER_S, _AFTER_MARKER_S, _AFTER_SWEEP_S = 0.5, 0.4, 0.5, 1.0
 
 @dataclass(frozen=True, kw_only=True)
 class SweepSettings:
-    """What is played. Channels count from 1.
+    """What is played to measure. Channels count from 1.
 
-    speakers   the outputs to measure, one after the other
-    reference  the output that plays the timing markers; naming one ties time zero to their arrival
-    band_hz    nothing outside it is played, markers included; by default 10 Hz to 22 kHz
-    level_db   the peak level against full scale
-    seconds    the length of each sweep
-    repeats    sweeps for each speaker, which are averaged
+    Parameters
+    ----------
+    speakers : tuple of int
+        The outputs to measure, one after the other.
+    reference : int, optional
+        The output that plays the timing markers. Naming one ties time zero to their arrival.
+    band_hz : (float, float), optional
+        Nothing outside it is played, markers included. The default, 10 Hz to 22 kHz, can harm a bare tweeter.
+    level_db : float
+        The peak level against full scale, from -80 to -3 dB.
+    seconds : float
+        The length of each sweep, from 0.5 to 60.
+    repeats : int
+        Sweeps for each speaker, which are averaged. Up to 16.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range, a speaker is named twice, or all of it would play for over 600 s.
+
+    Examples
+    --------
+    >>> equalizer.SweepSettings(speakers=(1, 2), band_hz=(500, 20000)).level_db
+    -20.0
     """
 
     speakers: tuple[int, ...] = (1,)

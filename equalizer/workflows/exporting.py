@@ -49,10 +49,45 @@ def export(
     host_folder: PathLike | None = None,
     overwrite: bool = False,
 ) -> Export:
-    """Write the correction for another host; docs/hosts.md lists the formats. `rate_hz` refits it first.
+    """Write the correction for another host. No headroom is added.
 
-    Some formats are a config and files beside it, which the config names by their absolute paths. If you will move
-    them, give the folder that the host will find them in as `host_folder`.
+    Parameters
+    ----------
+    correction : Correction or path
+        The filter, or its file.
+    format : str
+        Such as "camilladsp", "equalizer-apo" or "wav"; docs/hosts.md lists them all.
+    path : path
+        The file to write. Some formats put further files beside it.
+    channel : int, optional
+        Only this channel, counted from 1.
+    rate_hz : int, optional
+        The host's sample rate, to refit for. "minidsp" requires it.
+    max_biquads : int, optional
+        How many the host has on each output, in place of the format's usual limit.
+    host_folder : path, optional
+        Where the host will find the files, if you will move them. A config may name the others by absolute paths.
+    overwrite : bool
+        Replace a file at `path` that is not our own earlier output. Otherwise it becomes a numbered backup.
+
+    Returns
+    -------
+    Export
+        The `paths` written, `path` first; `notes` on what to set by hand; `warnings`; `headroom_db`, an estimate of how
+        far to lower the host's level; and `latency_ms`, without the host's buffers.
+
+    Raises
+    ------
+    InputError
+        If the format is unknown or cannot hold the filter, as a host of biquads cannot hold one for music.
+    EqualizerError
+        If the refit fails, or a file cannot be written.
+
+    Examples
+    --------
+    >>> result = equalizer.export("filter.yaml", "camilladsp", "camilla.yml")
+    >>> [path.name for path in result.paths]
+    ['camilla.yml']
     """
     checks.choice("The format", format, HOSTS)
     folder = None if host_folder is None else _folder_on_host(host_folder)

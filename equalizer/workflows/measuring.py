@@ -20,10 +20,36 @@ from equalizer.progress import Progress, Tell, quiet, silent
 def write_sweep(
     path: PathLike, settings: SweepSettings | None = None, *, rate_hz: int = 48000, overwrite: bool = False
 ) -> float:
-    """Write the stimulus as a 24-bit WAV, to play from any source. Returns its length in seconds.
+    """Write the stimulus as a 24-bit WAV, to play from any source. Keep it for `measure_recording`.
 
-    Without `settings` it is mono, which players send to every speaker. With several speakers, or any but the
-    first, it has a channel for each output.
+    Parameters
+    ----------
+    path : path
+        The file to write.
+    settings : SweepSettings, optional
+        By default the file is mono, which players send to every speaker. With several speakers, or any but the first,
+        it has a channel for each output.
+    rate_hz : int
+        The file's sample rate.
+    overwrite : bool
+        Replace a file at `path` that is not our own earlier output. Otherwise it becomes a numbered backup.
+
+    Returns
+    -------
+    float
+        Its length in seconds.
+
+    Raises
+    ------
+    InputError
+        If it would be too large to measure, its band does not suit the rate, or the name is another audio format's.
+    EqualizerError
+        If the file cannot be written.
+
+    Examples
+    --------
+    >>> equalizer.write_sweep("sweep.wav", equalizer.SweepSettings(seconds=2))
+    5.3
     """
     sweep = make_sweep(settings, rate_hz=rate_hz)
     write_wav(path, sweep.samples, sweep.sample_rate, "PCM_24", purpose="sweep", overwrite=overwrite)
@@ -39,11 +65,43 @@ def measure_recording(
     reference: int | None = None,
     mic_calibration: PathLike | None = None,
 ) -> Measurement:
-    """A measurement from a sweep file, ours or another tool's, and a recording of it at any rate.
+    """A measurement from a sweep file and a recording of it.
 
-    `mic_channel` is by default the microphone with the best signal to noise; a loopback wire is passed over.
-    `reference` names the output that played the markers, which ties time zero to their arrival. A sweep that was
-    played several times gives a channel for each, in order of time. The result's `notes` say what was found.
+    Parameters
+    ----------
+    sweep : path
+        The very file that was played, ours or another tool's.
+    recording : path
+        At any rate. A sweep that was played several times gives a channel for each, in order of time.
+    mic_channel : int, optional
+        Counted from 1. By default the microphone with the best signal to noise; a loopback wire is passed over.
+    loopback_channel : int, optional
+        A channel of the recording that was wired to the output, which gives time zero.
+    reference : int, optional
+        The output that played the markers, which ties time zero to their arrival.
+    mic_calibration : path, optional
+        The microphone's calibration file, whose response is divided out.
+
+    Returns
+    -------
+    Measurement
+        As from `measure_response`. Its `notes` say what was found.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read, or a channel does not exist, or the sweep is missing, cut short or has a dropout.
+
+    Examples
+    --------
+    >>> import soundfile
+    >>> from scipy import signal
+    >>> _ = equalizer.write_sweep("sweep.wav", equalizer.SweepSettings(seconds=1))
+    >>> played, rate = soundfile.read("sweep.wav")
+    >>> speaker = equalizer.read_response("response.wav").samples[:, 0]
+    >>> soundfile.write("recording.wav", signal.fftconvolve(played, speaker), rate)
+    >>> equalizer.measure_recording("sweep.wav", "recording.wav").response.channel_count
+    1
     """
     microphone = read_microphone(mic_calibration) if mic_calibration else None
     with naming(sweep):
@@ -103,7 +161,47 @@ def measure_response(
     progress: Progress = silent,
     tell: Tell = quiet,
 ) -> Measurement:
-    """Check the level, then measure every speaker in one stream. `device` is a SoundCard or a SimulatedDevice."""
+    """Check the level quietly, then measure every speaker in one stream.
+
+    Parameters
+    ----------
+    device : SoundCard or SimulatedDevice
+        What plays and records.
+    sweep : SweepSettings, optional
+        By default output 1 alone, over the full range. The level is lowered if the input would clip.
+    mic_channel : int
+        The microphone's input, counted from 1.
+    loopback_channel : int, optional
+        An input that is wired to the sweep's `reference` output, which gives time zero.
+    mic_calibration : path, optional
+        The microphone's calibration file, whose response is divided out.
+    progress : callable
+        Called with the activity and the fraction done. An exception from it fades the sound out and cancels.
+    tell : callable
+        Called with each sentence for the user.
+
+    Returns
+    -------
+    Measurement
+        `response` has a channel for each speaker. `recording` is at `recording_rate` Hz. `drift_ppm` is how much faster
+        the recorder's clock ran, or None. `snr_db` is (channels, bands) at `snr_frequency_hz`. `is_wire` says that the
+        input looks like a bare wire, and not a microphone. `notes` and `warnings` are sentences.
+
+    Raises
+    ------
+    InputError
+        If the device lacks a channel, or the calibration cannot be read.
+    DeviceError
+        If the device fails.
+    EqualizerError
+        If too little is heard, the input clips, or dropouts persist.
+
+    Examples
+    --------
+    >>> sweep = equalizer.SweepSettings(speakers=(1, 2), seconds=1)
+    >>> equalizer.measure_response(equalizer.SimulatedDevice(), sweep).response.channel_count
+    2
+    """
     return measure_once(
         ready_rig(device, sweep, progress, tell, mic_channel, loopback_channel, mic_calibration), progress
     )

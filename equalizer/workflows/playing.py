@@ -44,12 +44,61 @@ def run(
     on_status: Callable[[LiveStatus], None] = lambda status: None,
     tell: Tell = quiet,
 ) -> LiveStatus:
-    """Equalize live until `stop` is set or Ctrl-C is pressed, and return the last status.
+    """Equalize live until `stop` is set or Ctrl-C is pressed.
 
-    A filter given as a path is reloaded when the file changes. The correction is bypassed while `bypass` is
-    set. With no `headroom_db`, the level is lowered just enough the first time the output clips. A device
-    that fails at the start raises; one that fails later is reopened when it returns, and no other device
-    takes its place. With `system`, the input is all that the desktop plays, which is handed back at the end.
+    A device that fails while playing is reopened when it returns, and no other device takes its place.
+
+    Parameters
+    ----------
+    correction : Correction or path
+        It is refitted to the devices' rate. A file is reloaded when it changes.
+    input, output : str, optional
+        Devices by name, part of a name, or index; by default the system's. Never take a microphone as the input: it
+        hears the speakers, and that loop cannot be detected.
+    system : bool
+        In place of `input`, take all that a PipeWire or PulseAudio desktop plays, and hand it back at the end.
+    input_channels, output_channels : sequence of int, optional
+        The input that feeds each of the filter's channels, and the output that it goes to, counted from 1.
+    rate_hz : int, optional
+        The sample rate; by default the output's.
+    block_frames : int, optional
+        Frames for each callback, from 16 to 16384; by default the host's.
+    engine : str
+        "numba", "sosfilt", "lfilter", or "auto" for the fastest that is installed.
+    headroom_db : float, optional
+        Lower the level by this many dB. By default it is lowered just enough whenever the output clips.
+    gain_db : float
+        The volume, from -120 to 0 dB.
+    bypass : threading.Event, optional
+        While it is set, the timing is left alone, at the same level and latency.
+    stop : threading.Event, optional
+        Set it to return.
+    on_status : callable
+        Called with the status about ten times a second.
+    tell : callable
+        Called with each sentence for the user.
+
+    Returns
+    -------
+    LiveStatus
+        The last status. `state` is "starting", "playing", "reconnecting" or "stopped", with any `problem` in words.
+        `meters` are as from `pipe`, and `load` is the share of real time spent. `latency_ms` is the filter's, and
+        `total_latency_ms` from input to output, or None if the devices do not say.
+
+    Raises
+    ------
+    InputError
+        If a device or channel does not exist, or the route would feed itself.
+    DeviceError
+        If a device fails at the start.
+
+    Examples
+    --------
+    >>> import threading
+    >>> stop = threading.Event()
+    >>> threading.Timer(60, stop.set).start()  # doctest: +SKIP
+    >>> equalizer.run("filter.yaml", system=True, stop=stop).meters.dropouts  # doctest: +SKIP
+    0
     """
     if system and input is not None:
         raise InputError("--system plays all of the desktop's sound, so leave --input out.")
@@ -128,7 +177,46 @@ def pipe(
     headroom_db: float | None = None,
     tell: Tell = quiet,
 ) -> Meters:
-    """Equalize raw interleaved PCM (s16le, s24le, s32le or f32le) from `source` to `sink` until it ends."""
+    """Equalize raw interleaved PCM until it ends. As many frames come out as go in, late by the filter's latency.
+
+    Parameters
+    ----------
+    correction : Correction or path
+        The filter, or its file.
+    source, sink : buffered binary streams
+        Such as `sys.stdin.buffer` and `sys.stdout.buffer`. A WAV header would be taken for sound.
+    rate_hz : int
+        The stream's sample rate, to which the correction is refitted.
+    channels : int
+        The stream's. The correction must have as many filters, or one.
+    sample_format : str
+        "s16le", "s24le" (3 bytes), "s32le" or "f32le", both in and out.
+    engine : str
+        "numba", "sosfilt", "lfilter", or "auto" for the fastest that is installed.
+    headroom_db : float, optional
+        Lower the level by this many dB. By default it is lowered just enough whenever the output clips.
+    tell : callable
+        Called with each sentence for the user.
+
+    Returns
+    -------
+    Meters
+        Counts of `frames`, `dropouts`, and `clipped` and `invalid` samples; the last block's peaks, `input_dbfs` and
+        `output_dbfs`; and the `headroom_db` in force.
+
+    Raises
+    ------
+    InputError
+        If the channels do not match, or the input ends within a frame.
+    EqualizerError
+        If the refit fails.
+
+    Examples
+    --------
+    >>> from io import BytesIO
+    >>> equalizer.pipe("filter.yaml", BytesIO(bytes(4000)), BytesIO(), rate_hz=48000, engine="sosfilt").frames
+    1000
+    """
     checks.choice("The sample format", sample_format, pcm.SAMPLE_BYTES)
     checks.whole("The number of channels", channels, 1, checks.MAX_CHANNELS)
     running = for_rate(as_correction(correction), checks.sample_rate(rate_hz))

@@ -20,23 +20,46 @@ _PAPER_SECTIONS, _MOST_PAPER_SECTIONS = 16, 64
 
 @dataclass(frozen=True, kw_only=True)
 class DesignSettings:
-    """Whatever is None is chosen from the measurement.
+    """The choices for `design_correction`. Whatever is None is chosen from the measurement.
 
-    use             "video" is the allpass cascade; "music" is a phase-only FIR, which reaches the bass
-    band_hz         where the delay is flattened
-    gate_ms         keep this long after the direct peak, instead of a frequency-dependent window
-    sections        the most biquads per channel
-    max_latency_ms  the most delay that the filter may add in the band: 10 for video and 250 for music
-    tolerance_ms    how far from flat the delay may stay: a number, or "audibility"
-    target          "total" delay, or "excess" for those who equalize magnitude elsewhere
-    linked          one filter for all channels
-    method          "cascade", or the paper's "least-squares", "equiripple" or "minimax"
-    rate_hz         the filter's sample rate
-    pre_echo_db     for music, the share of any auditory band's sound that may come early: -40
-    eq              a file with your own EQ, which is designed through and stored in the filter
-    cut_modes       also cut the room's resonances in the bass
+    Parameters
+    ----------
+    use : str
+        "video" is the allpass cascade; "music" is a phase-only FIR, which reaches the bass.
+    band_hz : (float, float), optional
+        Where the delay is flattened.
+    gate_ms : float, optional
+        Keep this long after the direct peak, instead of a frequency-dependent window.
+    max_latency_ms : float
+        The most delay that the filter may add in the band, up to 500. By default 10 for video and 250 for music.
+    target : str
+        "total" delay, or "excess" for those who equalize magnitude elsewhere.
+    linked : bool
+        One filter for all channels.
+    rate_hz : int, optional
+        The filter's sample rate.
+    eq : path, optional
+        A file with your own EQ, which is designed through and stored in the filter.
+    cut_modes : bool
+        Also cut the room's resonances in the bass.
+    sections : int, optional
+        For video: the most biquads per channel, up to 600. The paper's methods take up to 64, and 16 by default.
+    tolerance_ms : float or "audibility", optional
+        For video: how far either side of flat the delay may stay.
+    method : str
+        For video: "cascade", or the paper's "least-squares", "equiripple" or "minimax".
+    pre_echo_db : float
+        For music: the share of any auditory band's sound that may come early, from -80 to -10 dB.
 
-    `sections`, `tolerance_ms` and `method` are for video only.
+    Raises
+    ------
+    InputError
+        If a value is out of range. A choice that belongs to the other `use` is refused later, by the design.
+
+    Examples
+    --------
+    >>> equalizer.DesignSettings(use="music", cut_modes=True).max_latency_ms
+    250.0
     """
 
     band_hz: checks.Band | None = None

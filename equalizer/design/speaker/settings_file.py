@@ -13,7 +13,29 @@ VERSION = 1
 
 
 def read_settings(path: PathLike) -> DesignSettings:
-    """Read a settings file such as those in configs/. Its `eq` is relative to its own folder."""
+    """Read a settings file such as those in configs/.
+
+    Parameters
+    ----------
+    path : path
+        YAML, whose keys are the parameters of DesignSettings. Its `eq` is relative to its own folder.
+
+    Returns
+    -------
+    DesignSettings
+
+    Raises
+    ------
+    InputError
+        If the file is missing or malformed, a key is unknown, or a value is out of range.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("settings.yaml").write_text("band_hz: [300, 16000]")
+    >>> equalizer.read_settings("settings.yaml").band_hz
+    (300.0, 16000.0)
+    """
     with naming(path):
         document = read_mapping(path)
         check_version(document.pop("version", VERSION), VERSION)

@@ -50,13 +50,44 @@ def fit_allpass(
 ) -> AllpassFit:
     """A stable allpass whose group delay approximates `delay`; the error is `weight * (got - delay - offset)`.
 
-    `w` is in radians per sample, from 0 to pi, with gaps between bands allowed; `delay` is in samples.
-    `method` is "least-squares" or "equiripple" (Matsunaga and Ikehara's Algorithms 1 and 2), or
-    "minimax", which polishes the result to a local optimum. An allpass's delay averages its order over
-    0 to pi, so unless `delay` was made to agree with that, set `free_offset`.
+    Parameters
+    ----------
+    order : int
+        From 1 to 256. A biquad counts as 2.
+    w : array_like
+        Frequencies in radians per sample, from 0 to pi, with gaps between bands allowed. From `order` + 1 to 50,000.
+    delay : array_like or float
+        The wanted delay at each, in samples.
+    weight : array_like or float, optional
+        1 by default. Points with a weight of 0 are left out.
+    method : str
+        "least-squares" or "equiripple" (Matsunaga and Ikehara's Algorithms 1 and 2), or "minimax", which polishes the
+        result to a local optimum. At high orders least squares pools neighbouring points, and the polish is shorter.
+    free_offset : bool
+        Let the fit add a constant to `delay`. An allpass's delay averages its order over 0 to pi, so set this unless
+        `delay` was made to agree with that.
+    max_radius : float, optional
+        The largest pole radius, from 0.01 to 1.
 
-    At high orders the least-squares stage pools neighbouring points, and the polish takes fewer steps.
-    `max_error` is always that of all the given points.
+    Returns
+    -------
+    AllpassFit
+        `sos` is (sections, 6) in scipy's layout, and `offset` the constant in samples. `max_error` is the largest error
+        over all the given points, in weighted samples, and `history` the largest after each iteration.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, as when `w` is in Hz.
+    EqualizerError
+        If no stable filter was found.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> fit = equalizer.fit_allpass(8, np.linspace(0, 0.8 * np.pi, 100), 7.7)
+    >>> fit.sos.shape, fit.max_error < 0.1
+    ((4, 6), True)
     """
     checks.choice("The method", method, PAPER_METHODS)
     spec = _specification(order, w, delay, weight, bool(free_offset), max_radius)

@@ -20,7 +20,37 @@ _BAND_KEYS = ("frequency_hz", "frequency_nyquist", "delay_ms", "delay_samples", 
 
 
 def design_from_spec(path: PathLike, *, method: str | None = None) -> tuple[Correction, AllpassFit]:
-    """Fit the specification in a YAML file; `method` overrides the file's."""
+    """Fit an allpass to the group delay that a file specifies.
+
+    Parameters
+    ----------
+    path : path
+        YAML with an `order` and `bands`; docs/formats.md has every key.
+    method : str, optional
+        "least-squares", "equiripple" or "minimax", in place of the file's.
+
+    Returns
+    -------
+    correction : Correction
+        One filter for every channel, at the file's `sample_rate` or 48000 Hz.
+    fit : AllpassFit
+        As from `fit_allpass`.
+
+    Raises
+    ------
+    InputError
+        If the file is missing or malformed, or its bands overlap.
+    EqualizerError
+        If no stable filter was found.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("spec.yaml").write_text("{order: 8, bands: [{frequency_hz: [0, 19200], delay_samples: 7.7}]}")
+    >>> correction, fit = equalizer.design_from_spec("spec.yaml", method="equiripple")
+    >>> len(correction.channels[0].sos), fit.max_error < 0.1
+    (4, True)
+    """
     with naming(path):
         document = read_mapping(path)
         check_version(document.pop("version", VERSION), VERSION)

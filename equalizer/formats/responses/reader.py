@@ -27,7 +27,33 @@ MAX_TEXT_BYTES = 64_000_000
 def read_response(
     path: PathLike, *, raw_rate_hz: int | None = None, channels: Sequence[Choice] | None = None
 ) -> Response:
-    """Read an impulse response, a text export or a project. docs/formats.md lists the formats."""
+    """Read an impulse response, a text export or a project, recognised by its content.
+
+    Parameters
+    ----------
+    path : path
+        docs/formats.md lists the formats. For a recorded sweep, see `measure_recording`.
+    raw_rate_hz : int, optional
+        The sample rate, if the file is raw little-endian float32.
+    channels : sequence of int or str, optional
+        Channels or a project's measurements, by number from 1 or by name. By default, all.
+
+    Returns
+    -------
+    Response
+        Of a project with several microphone positions, the first. Its `notes` and `warnings` say what was assumed.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged or of no known format, or has no such channel.
+
+    Examples
+    --------
+    >>> response = equalizer.read_response("response.wav")
+    >>> response.sample_rate, response.channel_count
+    (48000, 1)
+    """
     seats = read_seats(path, raw_rate_hz, channels)
     with naming(path):
         return first_seat(seats)

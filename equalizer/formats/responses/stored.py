@@ -41,9 +41,27 @@ def stored_facts(file: Path) -> dict[str, Any]:
 
 
 def write_response(response: Response, path: PathLike, *, overwrite: bool = False) -> None:
-    """A float WAV that keeps all that is known about the response or, for a name ending in .frd or .txt, FRD.
+    """Write a response as a float WAV, which keeps its timing, band and noise, or as an FRD table.
 
-    A file at `path` that is not an earlier measurement of ours becomes a numbered backup, unless `overwrite`.
+    Parameters
+    ----------
+    response : Response
+        For FRD, of one channel: see `Response.select`.
+    path : path
+        A name that ends in .frd or .txt gives FRD, and any other WAV.
+    overwrite : bool
+        Replace a file at `path` that is not our own earlier output. Otherwise it becomes a numbered backup.
+
+    Raises
+    ------
+    InputError
+        If the name is that of another audio format, such as .flac, or FRD is asked of several channels.
+    EqualizerError
+        If the file cannot be written.
+
+    Examples
+    --------
+    >>> equalizer.write_response(equalizer.read_response("response.wav"), "response.frd")
     """
     audio_file.check_wav_name(path)
     as_text = Path(path).suffix.lower() in (".frd", ".txt")

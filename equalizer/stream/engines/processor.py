@@ -13,8 +13,27 @@ _FLOATS = (np.dtype(np.float64), np.dtype(np.float32))
 class Processor:
     """Filters a stream block by block. Any split into blocks gives the same samples.
 
-    The audio must be at `correction.sample_rate`; for another rate, `refit` the correction first.
-    `engine` is "auto", "lfilter", "sosfilt" or "numba". One processor serves one thread at a time.
+    One processor serves one thread at a time.
+
+    Parameters
+    ----------
+    correction : Correction
+        At the audio's sample rate, which nothing here can check. For another rate, `refit` it first.
+    channels : int
+        The audio's. The correction must have as many filters, or one.
+    engine : str
+        "numba", "sosfilt", "lfilter", or "auto" for the fastest that is installed.
+
+    Raises
+    ------
+    InputError
+        If the channels do not match, or the engine is unknown or not installed.
+
+    Examples
+    --------
+    >>> processor = equalizer.Processor(equalizer.Correction.load("filter.yaml"), channels=2, engine="sosfilt")
+    >>> processor.channels, processor.engine
+    (2, 'sosfilt')
     """
 
     def __init__(self, correction: Correction, channels: int = 2, engine: str = "auto") -> None:
@@ -23,13 +42,41 @@ class Processor:
         self.reset()
 
     def reset(self) -> None:
-        """Forget the past, as before the first block."""
+        """Forget the past, as before the first block. Use it after a seek, and not between blocks.
+
+        Examples
+        --------
+        >>> equalizer.Processor(equalizer.Correction.load("filter.yaml"), engine="sosfilt").reset()
+        """
         self._process = make_engine(self.engine, self._filters, self.correction.sample_rate).process
 
     def process(self, block: Array) -> Array:
-        """`block` is (frames, channels), float32 or float64, and is left alone. The result has its shape and type.
+        """Filter the next block. The arithmetic is float64.
 
-        The arithmetic is float64. NaN and infinity count as silence. Peaks are not limited, and may rise.
+        Parameters
+        ----------
+        block : ndarray, (frames, channels)
+            float32 or float64, with full scale at 1. It is left alone. NaN and infinity count as silence.
+
+        Returns
+        -------
+        ndarray
+            Of the same shape and type, late by the correction's latency. Peaks are not limited, and may rise.
+
+        Raises
+        ------
+        InputError
+            For any other shape or type. Mono is (frames, 1).
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> delay = equalizer.Correction(sample_rate=48000, channels=[equalizer.ChannelFilter(delay_samples=1)])
+        >>> processor = equalizer.Processor(delay, channels=1, engine="sosfilt")
+        >>> processor.process(np.array([[0.5], [0.25]])).round(6).tolist()
+        [[0.0], [0.5]]
+        >>> processor.process(np.zeros((1, 1))).round(6).tolist()
+        [[0.25]]
         """
         block = np.ascontiguousarray(block)
         if block.ndim != 2 or block.shape[1] != self.channels:
