@@ -94,8 +94,8 @@ def response_from_spectrum(hz: Array, level_db: Array, phase: Array) -> Response
     angle = Akima1DInterpolator(hz, phase, method="makima")(inside)
 
     below, above = bins < hz[0], bins > hz[-1]
-    lowest = slice(max(_FEWEST_ROWS, np.count_nonzero(hz < _LOW_SPAN * hz[0])))
-    highest = slice(-max(_FEWEST_ROWS, np.count_nonzero(hz > hz[-1] / _HIGH_SPAN)), None)
+    lowest = slice(max(_FEWEST_ROWS, int(np.count_nonzero(hz < _LOW_SPAN * hz[0]))))
+    highest = slice(-max(_FEWEST_ROWS, int(np.count_nonzero(hz > hz[-1] / _HIGH_SPAN))), None)
     db_per_decade = np.polyfit(np.log10(hz[lowest]), level_db[lowest], 1)[0]
     order = np.clip(db_per_decade / 20, 0, _STEEPEST_ORDER)
     magnitude[below] *= (bins[below] / hz[0]) ** order

@@ -18,8 +18,10 @@ _BEFORE_PEAK_S, _AFTER_PEAK_S = 0.2, 0.4  # all that is looked at: 4 and 9 cycle
 # The choice of length. All are tuned.
 _SHORTEST_S = 0.002  # sound goes 70 cm in this, so it keeps the cabinet's own edges and seldom a wall
 _STRETCHES = 1.5 ** np.arange(5)  # the lengths, over the shortest. The last is only there to judge the one before.
-_LENGTH_POWER = 5  # each step longer must change 1.5^5 = 7.6 times less. Lower lets more of a room in.
-_ECHO_ENERGY = 0.01  # added sound above -20 dB is taken for the room. Lower cuts a ringing speaker short.
+_LENGTH_POWER = 5  # each step longer must change 1.5^5 = 7.6 times less. Anything from 2 to 8 measures much alike.
+# Added sound above -20 dB is taken for the room. On a simulated three-way, 0.1 ends an error of 0.03 ms from cutting
+# steep crossovers short, but lets a strong echo add 0.03 ms more.
+_ECHO_ENERGY = 0.01
 _ECHO_POWER = 3  # how sharply that sets in
 _BLEND_POWER = 2  # twice the penalty gets a quarter of the say. Higher is nearer to picking one, which can jump.
 

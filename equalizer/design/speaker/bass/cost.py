@@ -30,7 +30,7 @@ PER_ROUGHNESS = 1e-4
 LONGEST_TAIL_MS = 300.0  # our choice of how long the FIR may go on after its pulse
 _MARGIN_DB = 0.3  # a squared penalty settles a little over its limit
 _CUT_OFF_HZ = 3e-5  # the integral of the squared level error that the FIR's window may cause: 0.02 dB over 5 Hz
-_NO_ADVANCE_POINTS = 24  # several to each knot below the lowest note, where knots are 7 Hz or more apart
+_NO_ADVANCE_POINTS = 24  # several to each knot below the lowest note, where knots are about 7 Hz apart
 
 # The grid on which the cut-off is judged.
 _SPAN_SHARE = 2.5  # of the window's longer side: both sides, and room for what lies outside them

@@ -33,18 +33,19 @@ from equalizer.dsp.noise import AUDIBLE_HZ
 from equalizer.dsp.smoothing import Smoother, log_grid, smooth_curve
 from equalizer.dsp.waveform import focus
 
-# The cost. Tuned: 0.05 ms of delay error is as bad as 0.1 rad, which is 0.005 of focus. A smaller delay unit buys a
-# flatter delay with focus, and a smaller phase unit the reverse.
+# The cost. Tuned: 0.05 ms of delay error is as bad as 0.1 rad, which is 0.005 of focus. On two real speakers, halving
+# or doubling either moved the spread by about 3% at most, and the focus by 0.007.
 _DELAY_UNIT_MS, _PHASE_UNIT_RAD = 0.05, 0.1
 # The bass is mostly room, so unless it was asked for it must not cost the midrange. Tuned: this doubt equals the delay
-# unit at 1 kHz, and below that the delay's weight falls with frequency.
+# unit at 1 kHz, and below that the delay counts ever less. Without it, the spread is a few percent better and the
+# focus up to 0.002 worse.
 _BASS_DOUBT_CYCLES = 0.05
-_ABOVE_BAND_LENIENCY = 10  # tuned: the ceiling is this much softer above the band, where the spare sections must go
+_ABOVE_BAND_LENIENCY = 10  # softer where the spare sections must go. Tuned, but 1 and 100 measure the same.
 
 # Reading the speaker.
 _POINTS_PER_OCTAVE = 48  # 8 across the narrowest smoothing, a sixth of an octave
 _MARGIN = 1.5  # read this factor beyond each edge: 4 standard deviations of the third-octave smoothing
-_BROAD_OCTAVES = 1.0  # tuned: wide enough to bridge a notch, at which unwrapping could slip by a turn
+_BROAD_OCTAVES = 1.0  # bridges a notch, where unwrapping could slip a turn. Tuned, but 0.5 and 2 do as well.
 _HELD_SPAN = 1.25  # above the band, the delay stays at the median of its top third of an octave
 
 # Sections and the low edge.
@@ -52,9 +53,9 @@ _MOST_SPARE_SHARE = 0.15  # tuned: a small filter cannot afford all its spare se
 _AMPLE_SECTIONS = 100  # any number at which that cap is idle, so that (3) is a straight line
 _LEAST_DELAY = 0.1  # samples. Any small value will do: a stable allpass's delay is positive.
 _CLEAR_CHOICE = 0.1  # half turns. Tuned: any nearer to a whole number, and the other choice is not worth a fit.
-_LEAST_DELAY_BELOW_EDGE = 0.7  # of the delay at the edge. Tuned: more makes the automatic band start higher.
+_LEAST_DELAY_BELOW_EDGE = 0.7  # of the delay at the edge. Tuned: less starts the band lower, and fits it worse.
 _START_RIPPLE_SAMPLES = 20  # the start reads only the broad lag, so a grid for a short delay serves any filter
-_START_LAG_SHARE = 0.1  # tuned: the least lag at the edge, as a share of a plain delay's
+_START_LAG_SHARE = 0.1  # the least lag at the edge, over a plain delay's. Tuned, but 0.03 and 0.3 do as well.
 
 # Outside the band only the ceiling is checked, so the grid is sparse: 4 octaves below, and growing steps above.
 _BELOW_SPAN, _BELOW_PER_OCTAVE = 16, 8
