@@ -17,7 +17,7 @@ import equalizer
 
 # A folder imports only from rows above its own.
 ROWS = [
-    "errors progress",
+    "cures errors progress",
     "checks worker",
     "dsp",
     "audio formats",

@@ -9,6 +9,7 @@ from equalizer.audio import choosing, portaudio
 from equalizer.audio.choosing import DeviceInfo
 from equalizer.audio.desktop.device import DesktopDevice
 from equalizer.audio.desktop.devices import desktop_devices
+from equalizer.cures import Cure
 from equalizer.errors import DeviceError, InputError
 
 _ANSWER_TIMEOUT_S = 15
@@ -135,7 +136,7 @@ def _by_id(
     for device in desktop:
         if device.id in (name, f"{name}.monitor") or str(device.number) == name:
             return device
-    raise error(f"The {kind} device {name!r}{where} is not there. See `equalizer devices`.")
+    raise error(f"The {kind} device {name!r}{where} is not there. {Cure.SEE_DEVICES}")
 
 
 def width_to_open(highest_used: int, device: DeviceInfo, kind: str) -> int:

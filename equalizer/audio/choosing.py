@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field, replace
 
+from equalizer.cures import Cure
 from equalizer.errors import DeviceError, InputError
 
 WASAPI, _DIRECTSOUND, _MME, _WDM_KS = "Windows WASAPI", "Windows DirectSound", "MME", "Windows WDM-KS"
@@ -80,12 +81,12 @@ def _listings_for(devices: list[DeviceInfo], wanted: str | None, kind: str) -> L
         for listings in real + aliases:
             if any(getattr(listing, f"default_{kind}") for listing in listings):
                 return listings
-        cure = f"Choose one with --{kind}: {names}" if real else "Connect one, and check with `equalizer devices`"
+        cure = Cure.NAME_A_DEVICE.format(kind, names) if real else Cure.CONNECT_A_DEVICE
         raise DeviceError(f"There is no default {kind} device. {cure}.")
     matches = _matches(real, aliases, wanted)
     if not matches:
         present = f"The {kind} devices are {names}" if real else f"No {kind} device is present"
-        raise InputError(f"No {kind} device matches {wanted!r}. {present}; see `equalizer devices`.")
+        raise InputError(f"No {kind} device matches {wanted!r}. {present}. {Cure.SEE_DEVICES}")
     found = [listings[0] for listings in matches]
     if len({(device.name, device.namesake) for device in found}) > 1:
         names = ", ".join(f"{device.name!r} (index {device.index})" for device in found)

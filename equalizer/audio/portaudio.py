@@ -8,6 +8,7 @@ from typing import Any
 
 from equalizer import worker
 from equalizer.audio.choosing import WASAPI, DeviceInfo
+from equalizer.cures import Cure
 from equalizer.errors import DeviceError, InputError
 
 
@@ -15,12 +16,7 @@ def library() -> Any:
     try:
         import sounddevice
     except (OSError, ImportError) as error:
-        cure = (
-            "It comes with sounddevice: `pip install --force-reinstall sounddevice`"
-            if sys.platform in ("win32", "darwin")
-            else "Install it: `sudo apt install libportaudio2` on Debian or Ubuntu, "
-            "`sudo dnf install portaudio` on Fedora"
-        )
+        cure = Cure.REINSTALL_SOUNDDEVICE if sys.platform in ("win32", "darwin") else Cure.INSTALL_PORTAUDIO
         raise DeviceError(
             f"PortAudio is missing ({error}), and audio devices need it. {cure}. Everything else works without it."
         ) from None
@@ -82,5 +78,5 @@ def opening(what: str) -> Iterator[None]:
         yield
     except library().PortAudioError as error:
         raise DeviceError(
-            f"Cannot open {what}: {error.args[0]}. Close other programs that use it, or try another --rate."
+            f"Cannot open {what}: {error.args[0]}. Close other programs that use it. {Cure.ANOTHER_RATE}"
         ) from None

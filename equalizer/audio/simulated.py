@@ -67,9 +67,22 @@ def _echoes(rate: int, length: int) -> Array:
 
 
 class SimulatedDevice:
-    """Outputs 1 and 2 are three-way speakers and output 3 is a subwoofer; input 1 is a microphone.
+    """Loudspeakers and a microphone, on input 1, that need no hardware. The same calls give the same noise.
 
-    `speakers` replaces those with impulse responses of your own, one for each output.
+    Parameters
+    ----------
+    speakers : list of ndarray, optional
+        An impulse response at `rate_hz` for each output. By default outputs 1 and 2 are three-way speakers, and
+        output 3 is a subwoofer.
+    rate_hz : int
+        The sample rate.
+    noise_db : float
+        The rms level of the microphone's white noise, in dB against full scale.
+
+    Examples
+    --------
+    >>> equalizer.SimulatedDevice(noise_db=-60).output_channels
+    3
     """
 
     simulated = True
@@ -83,6 +96,34 @@ class SimulatedDevice:
         self._noise, self._random = 10 ** (noise_db / 20), np.random.default_rng(0)
 
     def play_record(self, stimulus: Array, inputs: int, through: Through | None, progress: Progress) -> Capture:
+        """Play and record at once, with no level check. To measure, use `measure_response`.
+
+        Parameters
+        ----------
+        stimulus : ndarray, (frames, outputs)
+            At `sample_rate`, with full scale at 1.
+        inputs : int
+            How many input channels to record, from the first.
+        through : callable or None
+            Returns the function that filters each block on its way out.
+        progress : callable
+            Called with the activity and the fraction done. An exception from it cancels.
+
+        Returns
+        -------
+        Capture
+            The recording, (frames, channels), with its sample rate.
+
+        Raises
+        ------
+        InputError
+            If the device has too few outputs or inputs.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> capture = equalizer.SimulatedDevice().play_record(np.zeros((4800, 1)), 1, None, lambda *_: None)
+        """
         if stimulus.shape[1] > self.output_channels or inputs > self.input_channels:
             raise InputError(f"The simulated device has {self.output_channels} outputs and one input.")
         played = np.pad(stimulus, ((0, self.sample_rate // 2), (0, 0)))

@@ -25,9 +25,31 @@ _FIXED_BUFFER_HOST = "JACK Audio Connection Kit"  # its server sets the buffer f
 
 
 class SoundCard:
-    """An output and an input device, by name, part of a name, or index; None is the system's default.
+    """An output and an input device to measure with.
 
-    `buffer_s` is the audio buffer to ask for, in seconds. None leaves it to the host, until a dropout enlarges it.
+    Parameters
+    ----------
+    output, input : str, optional
+        By name, part of a name, or index; by default the system's. The output comes first.
+    rate_hz : int, optional
+        The sample rate; by default the output's.
+
+    Attributes
+    ----------
+    buffer_s : float or None
+        The audio buffer to ask for, in seconds. None leaves it to the host, until a dropout enlarges it.
+
+    Raises
+    ------
+    InputError
+        If a name matches no device or several, or the output is a running correction.
+    DeviceError
+        If the sound system is missing or does not answer.
+
+    Examples
+    --------
+    >>> device = equalizer.SoundCard(output="USB DAC", input="UMIK")  # doctest: +SKIP
+    >>> response = equalizer.measure_response(device).response  # doctest: +SKIP
     """
 
     simulated = False
@@ -42,7 +64,13 @@ class SoundCard:
         self.buffer_s: float | None = None
 
     def enlarge_buffer(self) -> bool:
-        """Use a larger audio buffer from now on. False if there is none."""
+        """Use a larger audio buffer from now on. Returns False if there is none.
+
+        Examples
+        --------
+        >>> equalizer.SoundCard().enlarge_buffer()  # doctest: +SKIP
+        True
+        """
         larger = [seconds for seconds in _LARGER_BUFFERS_S if seconds > (self.buffer_s or 0)]
         if not larger or self._input.host_api == self._output.host_api == _FIXED_BUFFER_HOST:
             return False
@@ -50,7 +78,34 @@ class SoundCard:
         return True
 
     def play_record(self, stimulus: Array, inputs: int, through: Through | None, progress: Progress) -> Capture:
-        """Any exception here, Ctrl-C or one from `progress`, fades the sound out at once."""
+        """Play and record at once, with no level check. To measure, use `measure_response`.
+
+        Parameters
+        ----------
+        stimulus : ndarray, (frames, outputs)
+            At `sample_rate`, with full scale at 1.
+        inputs : int
+            How many input channels to record, from the first.
+        through : callable or None
+            Returns the function that filters each block on its way out.
+        progress : callable
+            Called with the activity and the fraction done. An exception from it, or Ctrl-C, fades the sound out.
+
+        Returns
+        -------
+        Capture
+            The recording, (frames, channels), with its sample rate.
+
+        Raises
+        ------
+        DeviceError
+            If a device fails or stops answering.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> capture = equalizer.SoundCard().play_record(np.zeros((4800, 1)), 1, None, lambda *_: None)  # doctest: +SKIP
+        """
         names = catalogue.pinned_name(self._output), catalogue.pinned_name(self._input)
         job = (*names, self.sample_rate, self.buffer_s, stimulus.astype("f4"), inputs, through)
         with worker.Worker(_play_record, *job) as child:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from equalizer import checks
+from equalizer.cures import Cure
 from equalizer.dsp import allpass
 from equalizer.dsp.arrays import Array, decibels, excerpt, frozen, power_of_two
 from equalizer.dsp.origin import DelayPrediction, Origin, SumPrediction
@@ -293,8 +294,7 @@ def filters_for(correction: Correction, channels: int) -> tuple[ChannelFilter, .
         return correction.channels * channels
     if len(correction.channels) != channels:
         raise InputError(
-            f"The filter has {len(correction.channels)} channels but the audio has {channels}. "
-            "Use a filter with as many channels, or a single one (design --linked)."
+            f"The filter has {len(correction.channels)} channels but the audio has {channels}. {Cure.MATCH_CHANNELS}"
         )
     return correction.channels
 

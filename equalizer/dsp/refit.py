@@ -6,6 +6,7 @@ import weakref
 from dataclasses import replace
 
 from equalizer import checks
+from equalizer.cures import Cure
 from equalizer.dsp.allpass_refit import USABLE_SHARE
 from equalizer.dsp.correction import ChannelFilter, Correction, cascade_of
 from equalizer.dsp.noise import AUDIBLE_HZ
@@ -66,7 +67,7 @@ def refit(correction: Correction, sample_rate: int) -> Correction:
             f"At {sample_rate} Hz the {correction.sample_rate} Hz filter's delay is off by up to {error_ms:.3f} ms"
         )
         if phase_error > _PHASE_TOLERANCE_RAD:
-            raise EqualizerError(f"{mismatch}. Design it again with --rate {sample_rate}.")
+            raise EqualizerError(f"{mismatch}. {Cure.DESIGN_AT_RATE.format(sample_rate)}")
         warnings.warn(f"{mismatch}, in fine ripple only: the phase is within {phase_error:.2f} rad.", stacklevel=2)
     return result
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from equalizer import checks
+from equalizer.cures import Cure
 from equalizer.dsp.arrays import Array, frozen
 from equalizer.errors import InputError
 
@@ -125,16 +126,13 @@ class Response:
 def require_sound(response: Response) -> None:
     for index in np.flatnonzero(~response.samples.any(axis=0))[:1]:
         if response.samples.any():
-            raise InputError(f"Channel {index + 1} of the response is silent. Choose the others with --channel.")
+            raise InputError(f"Channel {index + 1} of the response is silent. {Cure.OTHER_CHANNELS}")
         raise InputError("The response is silent: every sample is zero. Measure it again.")
     for energy in map(np.square, response.samples.T):
         peak, rate = int(energy.argmax()), response.sample_rate
         near_peak = energy[max(0, peak - rate // 20) : peak + rate // 4].sum()
         if energy.sum() > _LONGEST_PULSE_S * rate * energy[peak] and near_peak < 0.8 * energy.sum():
-            raise InputError(
-                "This is not an impulse response: the sound goes on and on. If it is a recording of a sweep, use "
-                "`equalizer measure --sweep SWEEP --recording RECORDING` first."
-            )
+            raise InputError(f"This is not an impulse response: the sound goes on and on. {Cure.MEASURE_THE_RECORDING}")
 
 
 def around_the_pulses(response: Response) -> Response:
@@ -143,7 +141,7 @@ def around_the_pulses(response: Response) -> Response:
     if (apart_s := (max(peaks) - min(peaks)) / rate) > _FARTHEST_APART_S:
         raise InputError(
             f"The channels' pulses are {apart_s:.0f} s apart, over the limit of {_FARTHEST_APART_S} s. "
-            "Take one at a time with --channel."
+            f"{Cure.ONE_CHANNEL}"
         )
     first, last = max(0, min(peaks) - int(_LEAD_S * rate)), max(peaks) + int(_TAIL_S * rate)
     if first == 0 and last >= len(response.samples):

@@ -9,6 +9,7 @@ from typing import TypeAlias
 import numpy as np
 import soundfile
 
+from equalizer.cures import Cure
 from equalizer.dsp.arrays import Array
 from equalizer.dsp.response import MAX_SAMPLES
 from equalizer.errors import InputError
@@ -61,7 +62,7 @@ def open_audio(path: PathLike) -> AudioReader:
     except (soundfile.SoundFileError, RuntimeError):
         if read_range(file, 0, 4) == b"caff":  # which holds more codecs than libsndfile has
             return AvReader(file, "caf")
-        cure = "Convert it to WAV or FLAC first, for example with `ffmpeg -i IN OUT.wav`"
+        cure = Cure.CONVERT.format("wav")
         raise InputError(f"{file} is not audio that we read, or is damaged. {cure}.") from None
     try:
         require_whole(file, opened)

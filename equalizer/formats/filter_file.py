@@ -10,6 +10,7 @@ import yaml
 
 from equalizer import checks
 from equalizer.checks import fields, items
+from equalizer.cures import Cure
 from equalizer.dsp.arrays import Array
 from equalizer.dsp.correction import ChannelFilter, Correction
 from equalizer.dsp.noise import AUDIBLE_HZ
@@ -83,7 +84,7 @@ def read_correction(path: PathLike) -> Correction:
     with naming(path):
         document = read_mapping(path)
         if document.get("format") != FORMAT:
-            raise InputError(f"This is not a filter file (no `format: {FORMAT}`). Make one with `equalizer design`.")
+            raise InputError(f"This is not a filter file (no `format: {FORMAT}`). {Cure.MAKE_A_FILTER}")
         version = check_version(document.get("version"), VERSION)
         if document.get("complete") is not True:
             raise InputError("The file is cut off: `complete: true` is missing from its end. Save or design it again.")

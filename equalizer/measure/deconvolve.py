@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from equalizer import checks
+from equalizer.cures import Cure
 from equalizer.dsp import noise
 from equalizer.dsp.arrays import Array, decibels
 from equalizer.dsp.from_spectrum import Microphone
@@ -129,7 +130,7 @@ def deconvolve(
 
 def noise_warnings(snr_db: Array) -> list[str]:
     noisy = np.flatnonzero(snr_db.max(axis=1) < noise.GOOD_SNR_DB + 10)
-    return [f"Channel {channel + 1} is noisy. Raise the --level, or add --repeats." for channel in noisy]
+    return [f"Channel {channel + 1} is noisy. {Cure.LOUDER}" for channel in noisy]
 
 
 def _on_the_sweeps_clock(sweep: Sweep, heard: Array, start: float, stretch: float) -> tuple[Array, float]:

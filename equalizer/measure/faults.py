@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft, linalg, ndimage, signal
 
+from equalizer.cures import Cure
 from equalizer.dsp.arrays import Array, power_of_two
 from equalizer.errors import InputError
 
@@ -97,9 +98,7 @@ def check_clipping(recording: Array) -> None:
         just_under = np.count_nonzero(side >= peak - 4 * margin) - at_top
         at_full_scale = 0.9999 <= peak <= 1.0001 and at_top > 1.5 * just_under + 4
         if at_full_scale or (at_top > 3 * just_under + 30 and peak > 20 * step):
-            raise RecordingError(
-                f"The recording clipped ({at_top} samples). Lower the input gain or the --level, and measure again."
-            )
+            raise RecordingError(f"The recording clipped ({at_top} samples). {Cure.QUIETER}, and measure again.")
 
 
 def check_dropouts(recording: Array, rate: int, start: int, stop: int) -> None:

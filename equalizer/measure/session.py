@@ -10,6 +10,7 @@ from scipy import signal
 
 from equalizer import checks
 from equalizer.audio.device import Buffered, Capture, Device, Through
+from equalizer.cures import Cure
 from equalizer.dsp.arrays import Array, decibels, rms
 from equalizer.dsp.from_spectrum import Microphone
 from equalizer.dsp.resample import resample
@@ -204,9 +205,7 @@ def measure_once(
         )
     if list(rig.sweep.speakers) != sorted(rig.sweep.speakers):
         order = ",".join(map(str, rig.sweep.speakers))
-        warnings.append(
-            f"The channels are in the order measured, so play a filter made from them with --output-channels {order}."
-        )
+        warnings.append(f"The channels are in the order measured, {Cure.OUTPUT_ORDER.format(order)}")
     if device.output_name == device.input_name and abs(result.drift_ppm or 0) > _ONE_CLOCK_PPM:
         warnings.append(
             f"One device played and recorded, yet its clock seems to drift by {result.drift_ppm:+.0f} ppm. Unless it "

@@ -84,7 +84,7 @@ class Jobs:
                         outcome = replace(outcome, state="done", fraction=1.0, result=_in_our_words(content))
                         break
         except Exception as error:  # a job that died silently would block all others
-            outcome = replace(outcome, state="failed", error=for_the_page(str(error)))
+            outcome = replace(outcome, state="failed", error=for_the_page(str(error)) or str(error))
         finally:
             try:
                 after()

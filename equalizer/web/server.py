@@ -48,7 +48,8 @@ def create_app(service: Service, token: str | None = None, names: Sequence[str] 
     @app.exception_handler(EqualizerError)
     async def explain(request: Request, error: EqualizerError) -> JSONResponse:
         return JSONResponse(
-            {"detail": for_the_page(str(error))}, next(status for kind, status in _STATUSES if isinstance(error, kind))
+            {"detail": for_the_page(str(error)) or str(error)},
+            next(status for kind, status in _STATUSES if isinstance(error, kind)),
         )
 
     @app.exception_handler(RequestValidationError)
@@ -68,7 +69,33 @@ def serve(
     simulate: bool = False,
     tell: Tell = quiet,
 ) -> None:
-    """Run the service until interrupted. Off loopback, or with `allowed_hosts`, every request needs the token."""
+    """Run the service and its web page until interrupted.
+
+    Parameters
+    ----------
+    port : int
+        The TCP port; 0 takes any that is free.
+    host : str
+        The address to listen on. Off loopback, every request needs the token.
+    folder : path, optional
+        Where measurements and filters are kept; by default the user's data folder.
+    allowed_hosts : sequence of str
+        Further names by which the service may be reached. With any, every request needs the token.
+    simulate : bool
+        Use the simulated loudspeaker in place of devices.
+    tell : callable
+        Called with each sentence for the user. Without it you will not see the address or the token.
+
+    Raises
+    ------
+    EqualizerError
+        If it cannot listen there, as when the port is taken.
+
+    Examples
+    --------
+    >>> equalizer.serve(simulate=True, tell=print)  # doctest: +SKIP
+    Open http://127.0.0.1:8765/
+    """
     default = platformdirs.user_data_path("equalizer", appauthor=False)
     store = Store(Path(folder) if folder else default / "simulated" if simulate else default)
     try:

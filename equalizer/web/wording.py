@@ -1,7 +1,74 @@
-"""Messages in the page's own words."""
+"""Messages in the page's own words: each cure names the page's controls, and no flag or command is left."""
 
 import re
 
+from equalizer.cures import Cure
+from equalizer.progress import RUN_THIS
+
+WORDS = {
+    Cure.SEE_DEVICES: "Choose another under Devices.",
+    Cure.NAME_A_DEVICE: "Choose one under Devices.",
+    Cure.CONNECT_A_DEVICE: "Connect one, and press Look again under Devices",
+    Cure.ANOTHER_RATE: "Try another sample rate in the system's sound settings.",
+    Cure.REINSTALL_SOUNDDEVICE: "Install the Python package sounddevice again",
+    Cure.INSTALL_PORTAUDIO: "Install it with your system's package manager",
+    Cure.USE_MUSIC: "Where latency does not matter, a design for Music reaches the bass.",
+    Cure.PAY_FOR_THE_BASS: "Covering it would take about {} ms of latency and {} biquads",
+    Cure.LATENCY_FOR_DETAIL: "A higher latency limit follows finer detail.",
+    Cure.BAND_INSIDE: "Choose frequencies inside that, or leave them automatic.",
+    Cure.LOUDER_OR_A_BAND: "Measure louder, or set the frequencies under Choose by hand.",
+    Cure.CUT_MODES: "cutting the room modes",
+    Cure.MORE_PRE_ECHO: "a higher pre-echo limit",
+    Cure.MORE_LATENCY: "a higher latency limit",
+    Cure.MORE_BUDGET: "Raise the latency or biquad limit, or design for Music.",
+    Cure.GO_FURTHER: "Going further would take a higher latency or biquad limit.",
+    Cure.SAME_CHANNELS: "Say which speaker each channel is under Measure.",
+    Cure.NO_EQ: "design with your own EQ set to None instead",
+    Cure.SHARE_A_CLOCK: "Measure them here in one go, or in REW with a timing reference.",
+    Cure.BAND_AT_CROSSOVER: "Check the crossover, or measure an octave each way of it.",
+    Cure.MATCH_CHANNELS: "List as many speakers under Devices, or design one filter for all speakers.",
+    Cure.DESIGN_AT_RATE: "Use its own sample rate instead of {} Hz.",
+    Cure.MEASURE_THE_RECORDING: "To play a song, drop it in under Listen.",
+    Cure.ONE_CHANNEL: "Export them one at a time.",
+    Cure.OTHER_CHANNELS: "Export it again without that channel.",
+    Cure.CONVERT: "Save it as WAV with an audio editor first",
+    Cure.REDESIGN: ", for Video and games, with a biquad limit that it can hold.",
+    Cure.WITH_THE_EQ: ", with your EQ or the mode cuts again",
+    Cure.WAV_HOLDS_IT: "(a bundle or a WAV holds it)",
+    Cure.MORE_BIQUADS: "",
+    Cure.HIGHER_LOW_EDGE: "higher lowest frequency",
+    Cure.LOWER_RATE: "lower sample rate",
+    Cure.AS_WAV: "a convolver's WAV",
+    Cure.AS_FFMPEG: "FFmpeg",
+    Cure.EACH_CHANNEL: "Export one channel at a time",
+    Cure.AS_SECTIONS: "scipy's second-order sections",
+    Cure.HOST_FOLDER: "To keep them elsewhere, change those paths in the file.",
+    Cure.CHOOSE_RATE: "(you can choose another sample rate)",
+    Cure.STATE_RATE: "Fill in the miniDSP's internal sample rate.",
+    Cure.MAKE_A_FILTER: "Move it to the trash, and design one.",
+    Cure.RAW_RATE: "Export the impulse response as WAV.",
+    Cure.LOUDER: "Turn the volume up, keep the room quiet, and measure again.",
+    Cure.QUIETER: "Lower the input gain or the test level",
+    Cure.OUTPUT_ORDER: "so keep the speakers as {} under Devices.",
+    Cure.WIDER_SWEEP: "Lower the lowest sweep frequency under Devices.",
+    Cure.MAINS_FIRST: "",
+    Cure.FILTER_EACH: "For a filter each, say which is which under Measure.",
+    Cure.NAME_SPEAKERS: "so list {} outputs under Devices, with any subwoofer's.",
+    Cure.SWEEP_INSIDE: "Change the lowest sweep frequency under Devices.",
+}
+# The longest first, since one may hold another.
+_PATTERNS = {
+    cure: re.compile(re.escape(cure).replace(r"\{\}", "(.+?)") + "$" * cure.endswith("{}"))
+    for cure in sorted(Cure, key=len, reverse=True)
+}
+_FOR_A_TERMINAL = re.compile(r"(?<![\w-])--[a-z]| -[a-z/]\w*[:_]|`(equalizer|pip|sudo|ffmpeg|sox) ")
+
 
 def for_the_page(message: str) -> str:
-    return " ".join(one for one in re.split(r"(?<=\.) ", message) if "--" not in one)
+    """A sentence that still speaks of flags or commands is left out, so the result may be empty."""
+    if message.startswith(RUN_THIS):
+        return ""
+    for cure, pattern in _PATTERNS.items():
+        if found := pattern.search(message):
+            message = message.replace(found[0], WORDS[cure].format(*found.groups()))
+    return " ".join(one for one in re.split(r"(?<=\.) ", message) if not _FOR_A_TERMINAL.search(one))

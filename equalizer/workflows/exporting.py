@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePath, PurePosixPath, PureWindowsPath
 
 from equalizer import checks
+from equalizer.cures import Cure
 from equalizer.dsp.refit import for_rate
 from equalizer.errors import InputError
 from equalizer.formats.exporters import HOSTS, select_channel, write_export
@@ -104,7 +105,7 @@ def export(
     check_biquads(chosen, format, host_rate, limit)
     if unstated:
         raise InputError(
-            "State the miniDSP's internal sample rate with --rate. It is in the plug-in's manual, and is often "
+            f"{Cure.STATE_RATE} It is in the plug-in's manual, and is often "
             f"{_MINIDSP_USUAL_RATE} whatever the input's rate."
         )
     warnings = float32_warnings(chosen, format) if host.float32 else []

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from equalizer.cures import Cure
 from equalizer.design.speaker.band_plan import describe
 from equalizer.design.speaker.prediction import predict
 from equalizer.design.subwoofer.alignment import MOST_ALIGNING_SECTIONS
@@ -132,7 +133,7 @@ def _prediction(correction: Correction, response: Response, equalized: Response,
         rows = range(len(outputs)) if len(stored.after_ms) == len(outputs) else outputs
         inside = (stored.frequency_hz >= 0.99 * low) & (stored.frequency_hz <= 1.01 * high)
         if inside.sum() < 4:
-            raise InputError("The sweep's band leaves out the filter's. Widen --sweep-band.")
+            raise InputError(f"The sweep's band leaves out the filter's. {Cure.WIDER_SWEEP}")
         kept = np.ix_(np.array(rows) % len(stored.after_ms), np.flatnonzero(inside))
         return replace(
             stored,
@@ -153,11 +154,11 @@ def _prediction(correction: Correction, response: Response, equalized: Response,
 def _judge_sum(predicted: SumPrediction, before: Response, after: Response) -> tuple[tuple[float, float], _Finding]:
     hz, (low, high) = log_grid(predicted.band_hz, 64), before.band_hz or predicted.band_hz
     if not (inside := (hz >= low) & (hz <= high)).any():
-        raise InputError("The sweep's band leaves out the filter's. Widen --sweep-band.")
+        raise InputError(f"The sweep's band leaves out the filter's. {Cure.WIDER_SWEEP}")
     was, now = (float(summation.loss_db(summation.spectra([r], hz[inside]), predicted.mains)) for r in (before, after))
     passed = now <= min(predicted.loss_after_db + _SUM_SLACK_DB, was + 0.05)
     figures = (
-        f"Measured on outputs {after.details['speakers']} (--speakers, mains first) from "
+        f"Measured on outputs {after.details['speakers']}{Cure.MAINS_FIRST} from "
         f"{describe(predicted.band_hz)}: the loss against a perfect sum went from {was:.2f} to {now:.2f} dB, and "
         f"{predicted.loss_after_db:.2f} dB was predicted."
     )

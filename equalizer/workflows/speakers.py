@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from equalizer import checks
+from equalizer.cures import Cure
 from equalizer.dsp.delay_curve import subwoofers_in
 from equalizer.dsp.joining import share_a_clock, side_by_side
 from equalizer.dsp.response import Response
@@ -111,7 +112,7 @@ def _mixed_speakers(positions: Sequence[Response]) -> list[str]:
         return []
     return [
         f"By their names, {' and '.join(map(repr, named.values()))} are different speakers, but they were taken as "
-        "positions of one speaker, and get one filter. For a filter each, add --speakers 1,2."
+        f"positions of one speaker, and get one filter. {Cure.FILTER_EACH}"
     ]
 
 

@@ -45,6 +45,10 @@ def test_the_service_measures_and_plays_in_one_sitting(desktop, tmp_path):
     with serving(tmp_path) as client:
         chosen = {"output": "USB DAC", "microphone": "UMIK-1", "speakers": [1]}
         client.put("/api/devices", json=chosen).raise_for_status()
+        client.post("/api/jobs/meter").raise_for_status()
+        client.until(lambda state: -40 < (state["job"]["input_dbfs"] or -99) < -14)
+        client.delete("/api/jobs")
+        assert client.until(job_ended)["job"]["state"] == "cancelled"
         for job, request in (("measure", {}), ("design", {"measurements": ["Seat"]})):
             client.post(f"/api/jobs/{job}", json={"name": "Seat", **request}).raise_for_status()
             assert client.until(job_ended)["job"]["state"] == "done"

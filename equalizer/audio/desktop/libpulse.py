@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from equalizer.audio.desktop.device import OWN_STREAM, DesktopDevice
+from equalizer.cures import Cure
 from equalizer.dsp.arrays import Array
 from equalizer.errors import DeviceError
 
@@ -148,7 +149,7 @@ class _Stream:
         spec = _SampleSpec(_FLOAT32LE, rate, self.channels)
         self._stream = pa.pa_stream_new_with_proplist(client.context, b"Equalizer", spec, positions, properties)
         if not self._stream:
-            raise DeviceError(f"Cannot open {device.name!r} at {rate} Hz. Try another --rate.")
+            raise DeviceError(f"Cannot open {device.name!r} at {rate} Hz. {Cure.ANOTHER_RATE}")
 
     def _await_connection(self) -> None:
         self._client.settle(lambda: self._pa.pa_stream_get_state(self._stream) - _STREAM_READY, repr(self._device.name))

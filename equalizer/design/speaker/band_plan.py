@@ -7,6 +7,7 @@ import numpy as np
 
 from equalizer import checks
 from equalizer.checks import MAX_DESIGNED_SECTIONS
+from equalizer.cures import Cure
 from equalizer.design.speaker.cascade.search import ChannelFit
 from equalizer.design.speaker.cascade.target import Target
 from equalizer.design.speaker.settings import DesignSettings
@@ -15,7 +16,6 @@ from equalizer.dsp.delay_curve import subwoofers_among, usable_bands
 from equalizer.dsp.response import Response
 from equalizer.errors import InputError
 
-FOR_THE_BASS = "Where latency does not matter, --use music reaches the bass."
 _HIGHEST_BASS_HZ = 400
 _POOR_SHARE_LEFT, _GOOD_SHARE_LEFT = 0.4, 0.15  # of the delay's spread
 _BUDGET_SHARE = 0.8  # a cascade cannot follow a delay that comes close to zero
@@ -61,7 +61,7 @@ def describe(band_hz: checks.Band) -> str:
 def narrowed_to(measured_hz: checks.Band, chosen_hz: checks.Band) -> checks.Band:
     low, high = _common([measured_hz, chosen_hz])
     if high < 1.1 * low:
-        raise InputError(f"The measurement covers {describe(measured_hz)}. Choose a --band inside that.")
+        raise InputError(f"The measurement covers {describe(measured_hz)}. {Cure.BAND_INSIDE}")
     return low, high
 
 
@@ -91,7 +91,7 @@ def plan_band(responses: Sequence[Response], chosen_hz: checks.Band | None) -> B
         if band[1] < 1.4 * band[0]:
             raise InputError(
                 f"No band stands {noise.GOOD_SNR_DB} dB clear of the noise in every channel, or this is not an "
-                "impulse response. Measure louder or with more repeats, or choose a band with --band."
+                f"impulse response. {Cure.LOUDER_OR_A_BAND}"
             )
         why = "where the speaker plays" if band == plays_hz else "where the speaker stands clear of the noise"
     else:
@@ -134,8 +134,8 @@ def affordable_low_edge(targets: Sequence[Target], settings: DesignSettings) -> 
     too_many = f", more than the {MAX_DESIGNED_SECTIONS} that a design may have" if cost > MAX_DESIGNED_SECTIONS else ""
     return low, (
         f"Left uncorrected: {describe((first.band_hz[0], min(low, first.band_hz[1])))}, where the delay varies by "
-        f"{span[0] / per_ms:.1f} ms. Covering it would cost about --max-latency "
-        f"{np.ceil(needed / per_ms):.0f} and {cost} sections{too_many}. {FOR_THE_BASS}"
+        f"{span[0] / per_ms:.1f} ms. "
+        f"{Cure.PAY_FOR_THE_BASS.format(int(np.ceil(needed / per_ms)), cost)}{too_many}. {Cure.USE_MUSIC}"
     )
 
 
@@ -153,5 +153,5 @@ def resolvable_low_edge(fits: Collection[ChannelFit]) -> tuple[float, str] | Non
     low = noise.round_hz(hz[np.argmax(left <= _GOOD_SHARE_LEFT)])
     return low, (
         f"Left uncorrected: {describe((hz[0], low))}, where the delay swings too quickly for this budget to follow. "
-        f"That is usually the room. More --max-latency follows finer detail. {FOR_THE_BASS}"
+        f"That is usually the room. {Cure.LATENCY_FOR_DETAIL} {Cure.USE_MUSIC}"
     )

@@ -7,6 +7,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from equalizer.checks import MAX_POSITIONS, MAX_SECTIONS
+from equalizer.cures import Cure
 from equalizer.design.speaker.harm import Assessment
 from equalizer.design.speaker.level import level_filters
 from equalizer.design.speaker.prediction import predict
@@ -45,7 +46,7 @@ def design_correction(responses: Sequence[Response], settings: DesignSettings, p
     if len(counts) > 1:
         raise InputError(
             f"The responses have {' and '.join(map(str, counts))} channels, but they must be positions of the same "
-            "speakers. Pick the same channels from each with --channel."
+            f"speakers. {Cure.SAME_CHANNELS}"
         )
     for response in responses:
         require_sound(response)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from equalizer.cures import Cure
 from equalizer.design.speaker.settings import DesignSettings
 from equalizer.dsp.arrays import decibels
 from equalizer.dsp.correction import ChannelFilter, does_nothing, in_series, peak_gain_db, realise, through
@@ -44,7 +45,7 @@ def level_filters(responses: Sequence[Response], settings: DesignSettings) -> Le
         level = Level(list(read_eq(settings.eq, count)), [])
         level.notes.append(
             f"The filter includes your EQ from {Path(settings.eq).name}, so switch that off elsewhere. If the "
-            "measurement was made through it, leave --eq out instead: it would count twice."
+            f"measurement was made through it, {Cure.NO_EQ}: it would count twice."
         )
         if (boost_db := max(peak_gain_db(own, rate) for own in level.filters)) >= 0.05:
             level.notes.append(f"That EQ boosts by up to {boost_db:.1f} dB, so leave that much more headroom.")

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import optimize
 
 from equalizer import checks
+from equalizer.cures import Cure
 from equalizer.design.speaker.band_plan import describe
 from equalizer.dsp import allpass, summation
 from equalizer.dsp.arrays import Array
@@ -52,12 +53,14 @@ class Alignment:
 def check_timing(position: Sequence[Response]) -> list[str]:
     """The channels of one file share a clock; separate files need a reference. Returns warnings."""
     references = {response.timing_reference for response in position}
-    cure = "Measure them in one go (measure --speakers 1,3), or each with the same --reference or loopback."
     if any(map(has_made_up_timing, position)) or (len(position) > 1 and NO_REFERENCE in references):
-        raise InputError(f"A measurement was made with no timing reference, so the delay between them is lost. {cure}")
+        raise InputError(
+            f"A measurement was made with no timing reference, so the delay between them is lost. {Cure.SHARE_A_CLOCK}"
+        )
     if len(known := references - {None}) > 1:
         raise InputError(
-            f"The measurements have different timing references ({' and '.join(sorted(map(str, known)))}). {cure}"
+            f"The measurements have different timing references ({' and '.join(sorted(map(str, known)))}). "
+            f"{Cure.SHARE_A_CLOCK}"
         )
     if None in references:
         return [
@@ -75,7 +78,7 @@ def _require_measured(band_hz: checks.Band, responses: Sequence[Response]) -> ch
         if band_hz[0] < stated[0] / _TRIMMED or band_hz[1] > stated[1] * _TRIMMED or band_hz[1] <= guessed[0]:
             raise InputError(
                 f"A measurement covers only {describe(guessed)}, so {describe(band_hz)} cannot be aligned. "
-                "Choose a --band around the crossover that every measurement covers."
+                f"{Cure.BAND_AT_CROSSOVER}"
             )
         low, high = max(low, stated[0]), min(high, stated[1])
     return checks.audio_band((low, high))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import soundfile
 
+from equalizer.cures import Cure
 from equalizer.errors import InputError
 
 _KBPS = {
@@ -28,7 +29,7 @@ def require_whole(path: Path, file: soundfile.SoundFile) -> None:
     if hidden:
         raise InputError(
             f"Only part of {path} can be decoded: it is several files joined, or lacks a length header. "
-            "Convert it first, for example with `ffmpeg -i IN OUT.flac`."
+            f"{Cure.CONVERT.format('flac')}."
         )
 
 

@@ -4,6 +4,7 @@ import shlex
 
 import numpy as np
 
+from equalizer.cures import Cure
 from equalizer.dsp import allpass
 from equalizer.dsp.arrays import Array
 from equalizer.dsp.correction import Correction, realise
@@ -26,14 +27,14 @@ def _redesign(correction: Correction, rate: int, limit: int | None) -> str:
     if limit and eq_biquads >= limit:
         advice, sections = f"Its EQ alone takes {eq_biquads}. Design one without that", limit
     else:
-        advice = "Design one that fits" + (", adding your --eq or --cut-modes again" if eq_biquads else "")
+        advice = "Design one that fits" + (Cure.WITH_THE_EQ if eq_biquads else "")
         sections = limit - eq_biquads if limit else 0
     files = shlex.join(f"./{name}" if name.startswith("-") else name for name in correction.origin.files)
     if correction.predicted_sum:
         command = f"align {files or 'MAIN SUB'} -o FILTER.yaml"
     else:
         command = f"design {files or 'RESPONSE'} -o FILTER.yaml --use video"
-    return f"{advice}: equalizer {command}{f' --sections {sections}' if sections else ''} --rate {rate}"
+    return advice + Cure.REDESIGN.format(f"{command}{f' --sections {sections}' if sections else ''} --rate {rate}")
 
 
 def refuse_convolution(correction: Correction, host_name: str, rate: int, limit: int | None) -> None:
@@ -41,7 +42,7 @@ def refuse_convolution(correction: Correction, host_name: str, rate: int, limit:
         if stage.realise(correction.sample_rate).taps is not None:
             raise InputError(
                 f"The {host_name} format holds only biquads, and this filter's {stage.kind} stage needs a convolver "
-                f"(--format wav holds it). {_redesign(correction, rate, limit)}"
+                f"{Cure.WAV_HOLDS_IT}. {_redesign(correction, rate, limit)}"
             )
 
 
@@ -49,7 +50,7 @@ def check_biquads(correction: Correction, host_name: str, rate: int, limit: int 
     needed = max(len(realise(channel, correction.sample_rate).sections) for channel in correction.channels)
     if limit and needed > limit:
         raise InputError(
-            f"The filter needs {needed} biquads and {host_name} has {limit} (--max-biquads if yours has more). "
+            f"The filter needs {needed} biquads and {host_name} has {limit}{Cure.MORE_BIQUADS}. "
             + _redesign(correction, rate, limit)
         )
 
@@ -69,14 +70,14 @@ def float32_warnings(correction: Correction, host_name: str) -> list[str]:
     """Refuses a filter that rounding makes unstable."""
     rate, error_ms, error_db, noise = correction.sample_rate, 0.0, 0.0, 0.0
     w = 2 * np.pi * np.geomspace(10, min(20000, rate / 2), 2000) / rate
-    higher = "higher low edge (--band)" + (", higher EQ frequencies" if _most_eq_biquads(correction) else "")
+    higher = Cure.HIGHER_LOW_EDGE + (", higher EQ frequencies" if _most_eq_biquads(correction) else "")
     for channel in correction.channels:
         runs = realise(channel, rate)
         rounded = _rounded(runs.sections)
         if len(allpass.unstable_sections(rounded)):
             raise InputError(
                 f"{host_name} computes in float32, and rounded to that this filter is unstable. Design it with a "
-                f"{higher} or a lower --rate."
+                f"{higher} or a {Cure.LOWER_RATE}."
             )
         change = allpass.group_delay(_rounded(runs.allpasses), w) - allpass.group_delay(runs.allpasses, w)
         error_ms = max(error_ms, float(np.abs(change).max()) * 1e3 / rate)
@@ -91,5 +92,5 @@ def float32_warnings(correction: Correction, host_name: str) -> list[str]:
         effects.append(f"moves the EQ by up to {error_db:.1f} dB")
     if noise > 10 ** (_NOISE_WARNING_DB / 10):
         effects.append(f"adds noise only about {-10 * np.log10(noise):.0f} dB down")
-    cure = f"A {higher}, a lower --rate or --format wav avoids it."
+    cure = f"A {higher}, a {Cure.LOWER_RATE} or {Cure.AS_WAV} avoids it."
     return [f"{host_name} computes in float32, which {effect}. {cure}" for effect in effects]

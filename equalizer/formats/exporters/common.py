@@ -7,6 +7,7 @@ from pathlib import PurePath
 
 import numpy as np
 
+from equalizer.cures import Cure
 from equalizer.dsp import allpass
 from equalizer.dsp.arrays import Array
 from equalizer.dsp.correction import ChannelFilter, Correction, realise
@@ -64,4 +65,4 @@ def where_to_keep(companions: Collection[PurePath], host: str) -> list[str]:
     if not companions:
         return []
     paths = ", ".join(map(str, companions))
-    return [f"{host} will read its taps from {paths}. To keep them elsewhere, export again with --host-folder."]
+    return [f"{host} will read its taps from {paths}. {Cure.HOST_FOLDER}"]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from equalizer.cures import Cure
 from equalizer.dsp.arrays import Array
 from equalizer.dsp.correction import MAX_RING_OUT_S, ChannelFilter, Correction, realise, ring_out
 from equalizer.errors import InputError
@@ -29,7 +30,7 @@ def impulse_responses(correction: Correction) -> Array:
     if keep > 0.9 * MAX_RING_OUT_S * correction.sample_rate:
         raise InputError(
             f"The filter rings for over {MAX_RING_OUT_S} s, too long for a convolver. Design it with a "
-            "higher low edge (--band), or export it for a host that runs biquads."
+            f"{Cure.HIGHER_LOW_EDGE}, or export it for a host that runs biquads."
         )
     return pulses[: max(keep, 16)]
 

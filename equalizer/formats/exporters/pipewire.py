@@ -9,6 +9,7 @@ from pathlib import PurePath
 
 import numpy as np
 
+from equalizer.cures import Cure
 from equalizer.dsp.arrays import Array
 from equalizer.dsp.correction import Correction
 from equalizer.errors import InputError
@@ -80,6 +81,6 @@ context.modules = [
     notes = [
         f"PipeWire will read the filter from {wav}. Keep the WAV there, or change each filename in the config.",
         f"Choose the sink 'Equalizer' as the output. Its channels are {' '.join(positions)}; PipeWire "
-        f"runs at {rate} Hz while it plays (--rate chooses another).",
+        f"runs at {rate} Hz while it plays {Cure.CHOOSE_RATE}.",
     ]
     return Rendered(content, notes, {wav: wav_bytes(_guard_tail(impulse_responses(correction)), rate)})

@@ -6,6 +6,7 @@ from pathlib import PurePath
 
 import numpy as np
 
+from equalizer.cures import Cure
 from equalizer.dsp.allpass import from_denominators, poles
 from equalizer.dsp.arrays import Array
 from equalizer.dsp.correction import Correction, realise
@@ -27,7 +28,7 @@ def _boost(biquads: Array) -> int:
     if most > 10 ** (_MOST_BOOST_DB / 20):
         raise InputError(
             f"Part of the way through, this filter's EQ boosts by {20 * math.log10(most):.0f} dB, too much for SoX's "
-            "integers. Use --format ffmpeg."
+            f"integers. Use {Cure.AS_FFMPEG}."
         )
     return 1 << math.ceil(math.log2(most))
 
@@ -36,7 +37,8 @@ def _convolution(taps: Array, path: PurePath) -> tuple[list[str], bytes]:
     """The effects, and the file at `path` that they read."""
     if len(taps) > _MOST_TAPS:
         raise InputError(
-            f"The filter has {len(taps):,} taps, and SoX takes {_MOST_TAPS:,}. Use a lower --rate, or --format ffmpeg."
+            f"The filter has {len(taps):,} taps, and SoX takes {_MOST_TAPS:,}. "
+            f"Use a {Cure.LOWER_RATE}, or {Cure.AS_FFMPEG}."
         )
     half = len(taps) // 2
     centred = np.pad(taps, (0, 2 * half + 1 - len(taps)))
@@ -56,8 +58,8 @@ def render(correction: Correction, destination: Destination) -> Rendered:
     runs, *others = (realise(channel, correction.sample_rate) for channel in channels)
     if not all(_same(runs, other) for other in others):
         raise InputError(
-            "SoX gives every channel the same biquads and taps, and this filter's channels differ. Export each with "
-            "--channel and join the results with `sox -M`, or use --format ffmpeg."
+            "SoX gives every channel the same biquads and taps, and this filter's channels differ. "
+            f"{Cure.EACH_CHANNEL}, or use {Cure.AS_FFMPEG}."
         )
     room, files = _ROOM * _boost(runs.biquads), {}
     effects = [f"vol {decimal(1 / room)}", f"rate -v {correction.sample_rate}"]

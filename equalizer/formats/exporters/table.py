@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from equalizer.cures import Cure
 from equalizer.dsp import allpass
 from equalizer.dsp.correction import Correction, cascade_of
 from equalizer.dsp.stages import AllpassStage, EqStage, Stage
@@ -11,7 +12,7 @@ from equalizer.formats.exporters.common import Destination, Rendered
 
 def _eq_rows(stage: Stage, rate: int) -> list[str]:
     if not isinstance(stage, EqStage):
-        raise InputError(f"A table cannot list this filter's {stage.kind} stage. Use --format sos.")
+        raise InputError(f"A table cannot list this filter's {stage.kind} stage. Use {Cure.AS_SECTIONS}.")
     rows = ["# EQ, as in the Cookbook: a shelf's frequency is where it has half its gain."]
     rows.append("# type     frequency_hz            Q   gain_db")
     for one in stage.filters:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from equalizer.cures import Cure
 from equalizer.dsp.causality import runs_backwards, unwrapped
 from equalizer.dsp.from_spectrum import Microphone
 from equalizer.dsp.joining import side_by_side
@@ -127,8 +128,7 @@ def _open(file: Path, head: bytes, raw_rate_hz: int | None) -> Response | Projec
         if is_marked or demuxer_for(file):
             raise
         raise InputError(
-            "This is not audio, a text export or a project from REW, ARTA or Audyssey. If it is raw float32 PCM, give "
-            "its rate with --raw-rate."
+            f"This is not audio, a text export or a project from REW, ARTA or Audyssey. {Cure.RAW_RATE}"
         ) from None
     facts = stored_facts(file)
     response = Response(samples=samples, sample_rate=rate, **facts)

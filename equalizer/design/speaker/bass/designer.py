@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from equalizer.checks import Band
+from equalizer.cures import Cure
 from equalizer.design.speaker import harm
 from equalizer.design.speaker.band_plan import describe, plan_band
 from equalizer.design.speaker.bass import together
@@ -190,9 +191,9 @@ class BassDesigner:
             )
         late_ms = [one.late_ms[1] for one in judged.values() if one.late_ms]
         if late_ms and np.mean(late_ms) > BASS_THRESHOLD_MS / 2 and self._reach_hz()[0] < hearing.BASS_HZ[-1]:
-            cures = ["--cut-modes"] * (not self.settings.cut_modes) + ["a higher --pre-echo"]
+            cures = [Cure.CUT_MODES] * (not self.settings.cut_modes) + [Cure.MORE_PRE_ECHO]
             if bulk_latency(filters[0], self.rate, self.band_hz) >= round(self.limits.latency_ms * self.rate / 1e3):
-                cures.append("more --max-latency")
+                cures.append(Cure.MORE_LATENCY)
             notes.append(f"Phase alone cannot bring all of the bass in without pre-echo. Try {' or '.join(cures)}.")
         warnings = [inverted_warning(int(channel)) for channel in np.flatnonzero(self.signs < 0)]
         return self._with(wired, verdict, notes, warnings, self._left_out(rows) if len(self.heard) > 1 else rows)

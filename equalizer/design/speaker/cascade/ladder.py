@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from equalizer.checks import Band
+from equalizer.cures import Cure
 from equalizer.design.speaker import harm
 from equalizer.design.speaker.band_plan import (
-    FOR_THE_BASS,
     BandPlan,
     affordable_low_edge,
     describe,
@@ -33,7 +33,7 @@ from equalizer.dsp.windows import Window
 from equalizer.progress import Progress
 
 _SHARP_ENOUGH = 0.99
-_MORE_BUDGET = " Allow more --max-latency or --sections, or try --use music."
+_MORE_BUDGET = f" {Cure.MORE_BUDGET}"
 
 
 @dataclass
@@ -93,8 +93,8 @@ class CascadeDesigner:
                     return self._finish(untouched, "No correction needed: the delay is already below audibility.")
                 return self._finish(untouched, "No correction: a filter that is safe would gain too little.")
             attempt.notes += retreats
-            if retreats and not any(FOR_THE_BASS in note for note in attempt.notes):
-                attempt.notes.append(FOR_THE_BASS)
+            if retreats and not any(Cure.USE_MUSIC in note for note in attempt.notes):
+                attempt.notes.append(Cure.USE_MUSIC)
             spread = "{:.3f} to {:.3f} ms".format(*np.mean([result.spread_ms for result in results], axis=0))
             sharpness = "{:.2f} to {:.2f}".format(*np.mean([result.focus for result in results], axis=0))
             gentler = "Fell back to a gentler correction. " if retreats else ""
@@ -208,10 +208,7 @@ class CascadeDesigner:
                 f"{count} sections are about the fewest that reach the tolerance: ±{left:.3f} ms left."
             )
         else:
-            attempt.notes.append(
-                f"{count} sections leave ±{left:.3f} ms, short of the tolerance. "
-                "Going further would take more --sections or --max-latency."
-            )
+            attempt.notes.append(f"{count} sections leave ±{left:.3f} ms, short of the tolerance. {Cure.GO_FURTHER}")
         return attempt
 
     def _left_out_focus(self, attempt: _Attempt, channel: int, position: int) -> float:
