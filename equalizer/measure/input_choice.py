@@ -11,6 +11,8 @@ from equalizer.measure import faults, wire
 from equalizer.measure.deconvolve import Measurement
 
 _SHORTEST_FLIGHT_S = 0.0003  # 10 cm of air; the inputs of one converter differ by a sample at most
+# Inputs leak into each other 30 dB down or more. A leak has its source's noise, give or take the estimate's error.
+_LEAK_GAIN, _SNR_DOUBT_DB = 0.03, 2
 
 
 def measure_best_input(
@@ -42,12 +44,14 @@ def measure_best_input(
     if not heard:
         raise min(failed.values(), key=lambda fault: isinstance(fault, faults.Silent))
 
-    chosen = asked or max(microphones or wires, key=lambda channel: _snr_db(heard[channel]))
+    chosen = asked or _best({channel: heard[channel] for channel in microphones or wires}, recording)
     others = [channel for channel in microphones if channel != chosen]
     if asked:
         reason = "it was asked for"
     elif count == 1:
         reason = "it is the only one"
+    elif any(heard[other].response.channel_count < heard[chosen].response.channel_count for other in others):
+        reason = "it is the best of the microphones that heard the most speakers"
     elif others:
         reason = f"it is the microphone with the best signal to noise, {_snr_db(heard[chosen])} dB"
     elif chosen in wires:
@@ -82,6 +86,19 @@ def measure_best_input(
         warnings=(*([wire.warning(chosen)] if chosen in wires else []), *result.warnings),
         is_wire=chosen in wires,
     )
+
+
+def _best(heard: dict[int, Measurement], recording: Array) -> int:
+    """By signal to noise, among those that miss no speaker and are not another input's leak."""
+    most = max(result.response.channel_count for result in heard.values())
+    snr_db = {channel: _snr_db(result) for channel, result in heard.items() if result.response.channel_count == most}
+    levels = {channel: recording[:, channel - 1].std() for channel in snr_db}
+
+    def is_leak(one: int) -> bool:
+        louder = (other for other in snr_db if levels[one] < _LEAK_GAIN * levels[other])
+        return any(snr_db[one] <= snr_db[other] + _SNR_DOUBT_DB for other in louder)
+
+    return max((channel for channel in snr_db if not is_leak(channel)), key=snr_db.__getitem__)
 
 
 def _wires(heard: dict[int, Measurement], loopback: int | None) -> list[int]:

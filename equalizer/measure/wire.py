@@ -1,8 +1,9 @@
-"""Telling a bare wire, from an output to an input, from a microphone in front of a loudspeaker."""
+"""Telling a bare wire or crosstalk, from an output to an input, from a microphone in front of a loudspeaker."""
 
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import ndimage
 
 from equalizer.dsp.arrays import Array, decibels, excerpt, fade, power_of_two
 from equalizer.dsp.smoothing import log_grid
@@ -16,32 +17,45 @@ _STRAIGHT_TO_HZ = 5000  # and above this, the steep ones bend the phase
 _FLAT_FROM_HZ = 200  # where that corner costs under 0.1 dB
 _RIPPLE_DB, _RIPPLE_RAD = 0.7, 0.1  # the cheapest converters ripple by 0.5 dB, which comes with 0.06 rad
 _FEWEST_OCTAVES = 3  # over less, a good driver is as flat as a wire
+_PER_OCTAVE = 6
 _REACH_S = 0.12  # three cycles of the lowest frequency
+_CLEAR_OF_NOISE = 40  # noise this much weaker takes up a third of the ripple
+_COUPLING_CORNERS_HZ = np.geomspace(_HIGHEST_CORNER_HZ, 1e5, 100)  # 0.04 rad apart; the last is a pure slope
+_SLOPE_SEEN = 1.5  # only this far under its corner does a capacitor differ from a closed box
 
 
 def warning(channel: int) -> str:
     return (
-        f"Input channel {channel} looks like a bare loopback wire, not a microphone: it is flatter than any "
-        "loudspeaker. This measures the electronics, and says nothing about a speaker."
+        f"Input channel {channel} looks like a bare loopback wire or crosstalk, not a microphone: it is smoother "
+        "than any loudspeaker. This measures the electronics, and says nothing about a speaker."
     )
 
 
 def is_wire(takes: Sequence[SweepTake], rate: int, recording_rate: int) -> bool:
-    """Whether every sweep came back changed only by gain, polarity, delay and what converters do."""
+    """Whether every sweep came back changed only by gain, polarity, delay, a capacitor and what converters do."""
     low, high = takes[0].band_hz
     # Clear of the sweep's own fades, and of the anti-alias filter at a low sample rate.
     band = max(_JUDGED_HZ[0], 1.5 * low), min(_JUDGED_HZ[1], high / 1.5, recording_rate / 4)
     if min(band[1], _STRAIGHT_TO_HZ) < max(band[0] * 2**_FEWEST_OCTAVES, 2 * _FLAT_FROM_HZ):
         return False
-    hz = log_grid(band, 6)
-    spectra = (_spectrum(take.pulse, rate, hz) for take in takes)
-    return all(_has_a_wires_level(spectrum, hz) and _has_a_wires_phase(spectrum, hz) for spectrum in spectra)
+    hz = log_grid(band, _PER_OCTAVE)
+    return all(_is_electrical(take.pulse, rate, hz) for take in takes)
 
 
-def _spectrum(pulse: Array, rate: int, hz: Array) -> Array:
-    """With time zero at the peak, as means over sixths of an octave, which quieten the noise."""
-    peak, reach = int(np.abs(pulse).argmax()), int(_REACH_S * rate)
-    around = excerpt(pulse, peak - reach, peak + reach) * fade(2 - 2 * np.abs(np.arange(-reach, reach)) / reach)
+def _is_electrical(pulse: Array, rate: int, hz: Array) -> bool:
+    spectrum = _spectrum(pulse, int(np.abs(pulse).argmax()), rate, hz)
+    if _has_a_wires_level(spectrum, hz) and _has_a_wires_phase(spectrum, hz):
+        return True
+    # Crosstalk fades into the noise towards the bass. One band's noise is too random to go by alone.
+    noise = ndimage.maximum_filter1d(np.abs(_spectrum(pulse, len(pulse) - int(_REACH_S * rate), rate, hz)), 7)
+    clear = (np.abs(spectrum) > _CLEAR_OF_NOISE * noise) & (hz <= _STRAIGHT_TO_HZ)
+    return clear.sum() >= _FEWEST_OCTAVES * _PER_OCTAVE and _is_through_a_capacitor(spectrum[clear], hz[clear])
+
+
+def _spectrum(pulse: Array, zero: int, rate: int, hz: Array) -> Array:
+    """Around the index `zero`, as means over sixths of an octave, which quieten the noise."""
+    reach = int(_REACH_S * rate)
+    around = excerpt(pulse, zero - reach, zero + reach) * fade(2 - 2 * np.abs(np.arange(-reach, reach)) / reach)
     size = power_of_two(rate)
     spectrum = np.fft.rfft(np.roll(np.pad(around, (0, size - len(around))), -reach))
     edges = np.round(np.outer(hz, [2 ** (-1 / 12), 2 ** (1 / 12)]) * size / rate).astype(int)
@@ -66,3 +80,17 @@ def _has_a_wires_phase(spectrum: Array, hz: Array) -> bool:
     rest -= np.outer(rest @ hz / (hz @ hz), hz)
     best = int(np.square(rest).sum(axis=1).argmin())
     return bool(corners[best] <= _HIGHEST_CORNER_HZ and np.abs(rest[best]).max() < _RIPPLE_RAD)
+
+
+def _is_through_a_capacitor(spectrum: Array, hz: Array) -> bool:
+    """H = 1 / (1 - j c / f) for some corner c, besides gain, polarity, delay and the converter's own corner.
+
+    That is how an output leaks into an unused input. A loudspeaker falls at least twice as steeply.
+    """
+    corners = _COUPLING_CORNERS_HZ[_SLOPE_SEEN * hz[0] < _COUPLING_CORNERS_HZ]
+    blocking = np.linspace(0, _HIGHEST_CORNER_HZ, 7)
+    rest = spectrum * (1 - 1j * corners[:, None, None] / hz) * (1 - 1j * blocking[:, None] / hz)
+    phase = np.unwrap(np.angle(rest * np.sign(rest[..., :1].real)))
+    phase -= (phase @ hz / (hz @ hz))[..., None] * hz
+    is_flat = np.ptp(decibels(rest), axis=-1) < 2 * _RIPPLE_DB
+    return bool((is_flat & (np.abs(phase).max(axis=-1) < _RIPPLE_RAD)).any())

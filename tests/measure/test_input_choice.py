@@ -124,3 +124,30 @@ def test_a_real_pair_of_ears():
     result = equalizer.measure_recording(real("sweeps/impulcifer_sweep.wav"), "ears.wav")
     assert chosen(result) == 2 and result.response.details["other_mic_channels"] == "1"
     assert result.response.channel_count == 1
+
+
+@pytest.mark.parametrize("corner_hz", [60, 1000, 15000, None])
+def test_crosstalk_on_an_unused_input_is_no_microphone(wire, mic, corner_hz):
+    coupled = signal.sosfilt(high_pass(1, corner_hz), wire) if corner_hz else -np.diff(wire, prepend=0)
+    leak = 0.01 * signal.sosfilt(high_pass(1, 10), coupled) + hiss(wire, 1e-6)
+    assert chosen(measure(leak, mic + hiss(mic, 0.01))) == 2
+    assert "crosstalk" in measure(leak).warnings[0]
+    with pytest.raises(equalizer.InputError, match="Input channel 2: The recording clipped"):
+        measure(leak, np.clip(mic, -0.05, 0.05))
+
+
+@pytest.mark.parametrize("corner_hz", [30, 100, 2000])
+@pytest.mark.parametrize("noise", [1e-6, 1e-3])
+def test_a_perfect_driver_is_not_crosstalk(wire, corner_hz, noise):
+    assert not measure(signal.sosfilt(high_pass(2, corner_hz), wire) + hiss(wire, noise)).is_wire
+
+
+def test_the_microphones_leak_into_another_input_is_not_chosen(mic):
+    noisy = mic + hiss(mic, 1e-3)
+    assert chosen(measure(0.003 * signal.sosfilt(high_pass(1, 100), noisy), noisy)) == 2
+
+
+def test_a_microphone_that_misses_a_speaker_is_not_chosen(mic):
+    near, far = np.r_[mic, 0 * mic], np.r_[mic, 0.5 * mic]
+    result = measure(near + hiss(near, 1e-6), far + hiss(far, 1e-4))
+    assert chosen(result) == 2 and result.response.channel_count == 2 and "most speakers" in result.notes[0]
