@@ -205,3 +205,38 @@ def test_damaged_files_give_only_our_errors(name, random):
         data.tofile(name)
         with contextlib.suppress(EqualizerError):
             apply(FILTER, name, "out/", overwrite=True)
+
+
+@pytest.mark.parametrize(
+    ("name", "gain", "peak"), [("a.mka", "replaygain_gain", "replaygain_peak"), ("a.flac", "rg_radio", "rg_peak")]
+)
+def test_replay_gain_under_its_other_names(name, gain, peak):
+    need_module("av")
+    apply(FILTER, tagged(name, LOUD, {gain.upper(): "\N{MINUS SIGN}9dB", peak.upper(): "0.5"}, "-c:a flac"), "out/")
+    tags = tags_of(f"out/{name}")
+    assert number(tags[gain]) == pytest.approx(-9 - change_db(name, f"out/{name}"), abs=0.05)
+    assert float(tags[peak]) == pytest.approx(np.abs(decoded(f"out/{name}")).max(), abs=1e-3)
+
+
+def test_a_gain_that_is_no_number_is_reported_as_it_goes():
+    (result,) = apply(FILTER, tagged("in.flac", LOUD, {"REPLAYGAIN_TRACK_GAIN": "loud"}), "out.flac")
+    assert "replaygain_track_gain" not in tags_of("out.flac") and "REPLAYGAIN_TRACK_GAIN" in result.notes[-1]
+
+
+def test_id3_version_3_keeps_newer_frames_and_several_values():
+    tags = id3.ID3()
+    for frame in (id3.TDRL(text="2001"), id3.TPRO(text="2001 Label"), id3.TPE1(text=["AC/DC", "Guest"])):
+        tags.add(frame)
+    tags.save(tagged("in.mp3", pink(), {}), v2_version=3, v23_sep=None)
+    apply(FILTER, "in.mp3", "out.mp3")
+    kept = id3.ID3("out.mp3")
+    assert kept.version[1] == 3 and all(kept.get(key) == frame for key, frame in tags.items())
+
+
+@pytest.mark.parametrize("target", ["out.mp3", "out.wav"])
+def test_a_flacs_own_title_outweighs_its_id3_tag(target):
+    tags = id3.ID3()
+    tags.add(id3.TIT2(text="Old"))
+    tags.save(tagged("in.flac", pink(), {"title": "New"}))
+    apply(FILTER, "in.flac", target)
+    assert probe(target)["format"]["tags"]["title"] == mutagen.File(target)["TIT2"] == "New"

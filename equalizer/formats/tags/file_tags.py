@@ -145,8 +145,8 @@ class FileTags:
         if file.format in ("FLAC", "OGG", "MP3") or self._shares_chunks(file.format):
             return []
         taken = []
-        for name, values in by_name(self.text()).items():
-            if name.lower() in _SHARED_WITH_LIBSNDFILE:
+        for name, values in (pair for block in self._blocks.values() for pair in by_name(block.text()).items()):
+            if name.lower() in _SHARED_WITH_LIBSNDFILE and name.lower() not in taken:
                 with contextlib.suppress(soundfile.SoundFileError):  # this format has no such tag
                     setattr(file, name.lower(), "; ".join(values))
                     taken.append(name.lower())
@@ -178,7 +178,9 @@ class FileTags:
         main, lost = blocks[kinds[0]] if kinds else Block(), []
         for kind in blocks.keys() & sources.keys():
             lost += blocks[kind].copy(sources[kind])
-        present = {name.lower() for name, _ in main.text()} if kinds and kinds[0] in sources else set()
+        # Players go by a FLAC's own comments, so they outweigh an ID3 tag that strayed onto it.
+        is_stray = self._format == "FLAC" and "vorbis" not in blocks
+        present = {name.lower() for name, _ in main.text()} if kinds and kinds[0] in sources and not is_stray else set()
         for source in (block for kind, block in sources.items() if kind not in blocks):
             for name, values in by_name(source.text()).items():
                 is_wanted = name.lower() not in (*present, MARK.lower(), _OF_THE_LAYOUT, "encoder") and not is_stale(
@@ -189,11 +191,12 @@ class FileTags:
             shown = [picture.data for picture in main.pictures()]
             lost += ["a picture" for one in source.pictures() if one.data not in shown and not main.add_picture(one)]
             lost += source.untranslatable()
-        lost += [name for name, _ in self.text() if is_stale(name) and name.lower() != "itunsmpb"]
 
         def edit(name: str, value: str) -> str | None:
             return None if is_stale(name) or name in (_OF_THE_LAYOUT, MARK.lower()) else level.edit(name, value)
 
+        rewritten = ("itunsmpb", _OF_THE_LAYOUT, MARK.lower())
+        lost += [name for name, old in self.text() if name.lower() not in rewritten and edit(name.lower(), old) is None]
         for block in blocks.values():
             block.edit(edit)
         for name, value in ours:

@@ -22,6 +22,7 @@ _FRAME_OF_NAME = {
 _NAME_OF_FRAME = {frame: name for name, frame in _FRAME_OF_NAME.items()} | {"TMOO": "mood"}
 _TRANSLATED = {*_NAME_OF_FRAME, "TXXX", "COMM", "USLT", "APIC", "RVA2", "TLEN"}
 _OF_THE_OLD_ENCODING = ("MLLT", "ASPI", "RVAD")  # seek tables, and a volume in units that were never defined
+_RENAMED_IN_VERSION_3 = ("TDRC", "TDOR", "TIPL", "TMCL")
 _UTF_8 = 3
 _LARGEST_RVA2_PEAK = 1.999  # its field is fixed-point
 
@@ -99,18 +100,19 @@ class Id3Block(Block):
 
     def save(self) -> None:
         if self._is_old:  # many players read only version 2.3
-            newer = [frame for frame in self._tags.values() if frame.FrameID in ("RVA2", *_NAME_OF_FRAME)]
+            kept = [frame for frame in self._tags.values() if frame.FrameID not in _RENAMED_IN_VERSION_3]
             self._tags.update_to_v23()
-            for frame in newer:  # taggers use these in 2.3 too, and the conversion would drop them
-                if frame.FrameID not in ("TDRC", "TDOR"):
-                    self._tags.add(frame)
+            for frame in kept:  # taggers use 2.4's frames in 2.3 too, and the conversion would drop them
+                self._tags.add(frame)
         version = 3 if self._is_old else 4
         if not self._in_chunk:
             is_flac = _is_flac(self._path)  # whose decoders take a trailing tag for damage
-            self._tags.save(self._path, v1=2 if self._has_version_1 and not is_flac else 0, v2_version=version)
+            self._tags.save(
+                self._path, v1=2 if self._has_version_1 and not is_flac else 0, v2_version=version, v23_sep=None
+            )
         elif self._tags:
             content = io.BytesIO()
-            self._tags.save(content, v1=0, v2_version=version)
+            self._tags.save(content, v1=0, v2_version=version, v23_sep=None)
             if old := id3_chunk(layout_of(self._path)):
                 remove_chunk(self._path, old)
             append_chunks(self._path, [(ID3_CHUNKS[read_range(self._path, 0, 4) == b"FORM"], content.getvalue())])

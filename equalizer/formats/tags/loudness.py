@@ -4,6 +4,11 @@ import re
 from dataclasses import dataclass
 
 _LEVEL_TAG = re.compile(r"(.*replaygain|r128)_(track|album)_(gain|peak)|itunnorm")
+# Matroska says elsewhere whether a tag is the track's or the album's. The others are early vorbisgain's.
+_USUAL_NAMES = {
+    "replaygain_gain": "replaygain_track_gain", "replaygain_peak": "replaygain_track_peak",
+    "rg_radio": "replaygain_track_gain", "rg_peak": "replaygain_track_peak", "rg_audiophile": "replaygain_album_gain",
+}  # fmt: skip
 _NUMBER = re.compile(r"\s*([-+]?[0-9]{1,6}(?:[.,][0-9]*)?|[-+]?\.[0-9]+)")
 _SOUND_CHECK = re.compile(r"(\s*[0-9A-Fa-f]{8}){10}[\s\0]*")
 _CUE_LINE = re.compile(r"^([ \t]*REM[ \t]+REPLAYGAIN_\w+?_(GAIN|PEAK)[ \t]+)([^\r\n]*)(\r?\n?)", re.MULTILINE)
@@ -12,8 +17,12 @@ R128_STEPS_PER_DB = 256  # RFC 7845, section 5.2.1
 _STALE = re.compile(r"itunsmpb|mp3gain_\w+|replaygain_(undo|minmax|album_minmax)|encoding params|accuraterip\w+")
 
 
+def _level_tag(name: str) -> re.Match[str] | None:
+    return _LEVEL_TAG.fullmatch(_USUAL_NAMES.get(name.lower(), name.lower()))
+
+
 def states_level(name: str) -> bool:
-    return bool(_LEVEL_TAG.fullmatch(name.lower()))
+    return bool(_level_tag(name))
 
 
 def is_stale(name: str) -> bool:
@@ -21,7 +30,7 @@ def is_stale(name: str) -> bool:
 
 
 def number_in(value: str | None) -> float | None:
-    found = _NUMBER.match(value or "")
+    found = _NUMBER.match((value or "").replace("\N{MINUS SIGN}", "-"))
     return float(found[1].replace(",", ".")) if found else None
 
 
@@ -37,7 +46,7 @@ class Level:
     def edit(self, name: str, value: str) -> str | None:
         if name == "cuesheet":
             return cue_sheet_at_level(value, self.album_change_db)
-        found = _LEVEL_TAG.fullmatch(name)
+        found = _level_tag(name)
         if not found:
             return value
         if name == "itunnorm":
