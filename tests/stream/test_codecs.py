@@ -165,3 +165,22 @@ def test_a_mono_layout_is_not_copied_to_stereo():
 def test_a_layout_that_cannot_be_kept_is_reported():
     name = encoded("-af pan=3.1|FC=c0 a.wav")
     assert "channel layout" in apply(FILTER, name, "out.au")[0].notes[0]
+
+
+@pytest.mark.parametrize(("layout", "name"), [("4.0", "in.aiff"), ("3.1", "in.caf"), ("quad", "in.aiff")])
+def test_core_audios_named_layouts_keep_their_speakers(layout, name):
+    pink(5000, channels=4).tofile("in.raw")
+    ffmpeg(f"-f f64le -ar 48000 -channel_layout {layout} -i in.raw {name}")
+    (result,) = apply(FILTER, name, "out.flac")
+    assert probe("out.flac")["channel_layout"] == layout and not any("layout" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("name", ["in.aiff", "in.mov"])
+def test_a_layout_that_begins_with_the_centre_is_reported(name):
+    need_module("av")
+    pink(5000, channels=4).tofile("in.raw")
+    ffmpeg(f"-f f64le -ar 48000 -channel_layout 4.0 -i in.raw -c:a pcm_s16be {name}")
+    content = bytearray(Path(name).read_bytes())
+    struct.pack_into(">HHI", content, content.lower().index(b"chan") + 8, 116, 4, 0)  # MPEG_4_0_B: C L R Cs
+    Path(name).write_bytes(content)
+    assert "channel layout" in apply(FILTER, name, "out.flac")[0].notes[-1]

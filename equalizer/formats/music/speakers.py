@@ -17,7 +17,10 @@ _SPEAKERS = ("FL", "FR", "FC", "LFE", "BL", "BR", "FLC", "FRC", "BC", "SL", "SR"
 _EXTENSIBLE, _MASK_OFFSET = b"\xfe\xff", 20
 _CORE_AUDIO_BITMAP = 1 << 16  # the layout tag that says that a mask follows
 # Core Audio's named layouts that are in WAV's order.
-_CORE_AUDIO_MASKS = {100: 0x4, 101: 0x3, 108: 0x33, 113: 0x7, 116: 0x107, 117: 0x37, 121: 0x3F, 131: 0x103, 133: 0xB}
+_CORE_AUDIO_MASKS = {
+    100: 0x4, 101: 0x3, 108: 0x33, 113: 0x7, 115: 0x107, 117: 0x37, 121: 0x3F, 131: 0x103, 132: 0x33, 133: 0xB,
+    134: 0x10B, 135: 0x3B, 136: 0xF, 137: 0x10F,
+}  # fmt: skip
 
 
 def mask_of(path: Path, file: AudioReader, tags: FileTags) -> int | None:
@@ -26,6 +29,7 @@ def mask_of(path: Path, file: AudioReader, tags: FileTags) -> int | None:
     if isinstance(file, AvReader):
         if set(file.speakers) <= set(_SPEAKERS):
             mask = sum(1 << _SPEAKERS.index(name) for name in set(file.speakers))
+            mask = mask if names_in(mask) == list(file.speakers) else 0  # QuickTime allows any order
     elif file.format == "FLAC":
         mask = USUAL_MASKS[file.channels]
         with contextlib.suppress(ValueError):
