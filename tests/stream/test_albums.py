@@ -76,7 +76,11 @@ def test_a_retagged_track_that_cannot_follow_its_album_is_reported():
     [
         ("A/CD1", "A/CD2", True), ("A/Disc 1 - Dawn", "A/disk_02", True), ("A (Disc 1)", "A (Disc 2)", True),
         ("A", "A/CD 2", True), ("A/Side A", "A/Side B", True), ("A CD1", "B CD2", False), ("A/CD1", "B/CD2", False),
-        ("Disco 2000", "Discovery", False), ("Vol 1", "Vol 2", False),
+        ("Disco 2000", "Discovery", False), ("Vol 1", "Vol 2", False), ("Disc One", "Disc Seven", True),
+        ("SideA", "SideB", True), ("SACD 1", "SACD 2", True), ("Digital Media 01", "Digital Media 02", True),
+        ("12 Vinyl 01", "12 Vinyl 02", True), ("CD1", "Bonus CD", True), ("CD001", "CD002", True),
+        ("NameCD1", "NameCD2", True), ("01 - CD1", "02 - CD2", True), ("Диск 1", "Диск 2", True),
+        ("CDI", "CDII", True), ("Seaside 1", "Seaside 2", False), ("Taped", "Sided", False),
     ],
 )  # fmt: skip
 def test_discs_share_a_gain(first, second, is_one_album):
@@ -89,6 +93,15 @@ def test_a_disc_done_by_itself_keeps_its_albums_gain():
     put("in/CD1/1.flac", LOUD), put("in/CD2/1.flac")
     apply(FILTER, "in", "out")
     assert apply(FILTER, "in/CD2", "out/CD2")[0].status == "kept"
+
+
+def test_a_disc_that_stays_louder_than_the_next_is_reported():
+    put("in/CD1/1.flac"), put("in/CD2/1.flac", LOUD)
+    apply(FILTER, "in/CD1", "out/CD1")
+    (result,) = apply(FILTER, "in/CD2", "out/CD2")
+    assert "CD1" in result.notes[-1] and f"{-result.gain_db:.2f} dB louder" in result.notes[-1]
+    assert not any("louder" in note for one in apply(FILTER, "in", "out") for note in one.notes)
+    assert is_lowered("CD1/1.flac")
 
 
 def test_no_audio_is_passed_over():

@@ -5,7 +5,7 @@ import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -61,17 +61,22 @@ class Album:
 
     def run(self) -> list[FileResult]:
         known = self._each(self._check, self._tracks)
-        if min([self._gain_of_what_stays(), *(gain for gain in known.values() if gain is not None)]) < 1:
+        if (
+            min([1.0, *self._gains_of_what_stays().values(), *(gain for gain in known.values() if gain is not None)])
+            < 1
+        ):
             self._lowered.set()
         tried = self._each(self._try_full_gain, [track for track, gain in known.items() if gain is None])
         # A refused track counts too: its earlier output may be in place, or it may be written later.
         measured = [track for track in known if track not in self._results]
-        gain = min([self._gain_of_what_stays(), *(self._entry(track)["safe_gain"] for track in measured)])
+        staying = self._gains_of_what_stays()
+        gain = min([1.0, *staying.values(), *(self._entry(track)["safe_gain"] for track in measured)])
         self._results |= {track: result for track, result in tried.items() if result and gain == 1}
         self._results |= {track: self._refused(track, gain) for track in self._refusals}
         remaining = [track for track in measured if track not in self._results]
         self._results |= self._each(lambda track: self._write(track, gain), remaining)
         self._level_tags()
+        self._note_louder(staying, gain)
         for track in self._tracks:
             for stage in ("scan", "write"):
                 self._batch.tick(track, stage)(1)
@@ -125,21 +130,34 @@ class Album:
         journal.note(target, source=source, safe_gain=None)  # the rest holds until the new source has been read
         return None
 
-    def _gain_of_what_stays(self) -> float:
-        """The lowest gain among the album's earlier outputs that this run will not write again."""
+    def _gains_of_what_stays(self) -> dict[Path, float]:
+        """Those of the album's earlier outputs that this run will not write again."""
         ours = {track.target for track in self._tracks if track not in self._results and track not in self._refusals}
         journals, album = dict(self._journals), album_of(self._tracks[0].target.parent.absolute())
         known = {folder.absolute() for folder in journals}
         with contextlib.suppress(OSError, InputError):  # its other discs may have been done by themselves
             discs = (one for one in album[0].iterdir() if one not in known and album_of(one) == album)
             journals |= {disc: Journal(disc) for disc in discs}
-        gains = [1.0]
+        gains: dict[Path, float] = {}
         for folder, journal in journals.items():
             for name, entry in journal.entries().items():
                 output, gain = folder / name, entry.get("gain")
                 if output not in ours and journal.recipe(output) == self._batch.recipe and os.path.exists(output):
-                    gains += [gain] if isinstance(gain, float) and gain > 0 else []
-        return min(gains)
+                    gains |= {output: gain} if isinstance(gain, float) and gain > 0 else {}
+        return gains
+
+    def _note_louder(self, staying: dict[Path, float], gain: float) -> None:
+        """Outputs that this run cannot lower with the rest. A refused track says so itself."""
+        refused = {track.target for track in self._refusals}
+        above_db = {output: float(decibels(own / gain)) for output, own in staying.items() if output not in refused}
+        louder = [output for output, level_db in above_db.items() if level_db > _SAME_LEVEL_DB]
+        done = [track for track in self._tracks if self._results[track].status in ("written", "kept")]
+        if louder and done:
+            note = (
+                f"{louder[0]}{f' and {len(louder) - 1} more' * (len(louder) > 1)} stayed up to "
+                f"{max(above_db.values()):.2f} dB louder than the rest of the album. Apply to the whole album at once."
+            )
+            self._results[done[0]] = replace(self._results[done[0]], notes=(*self._results[done[0]].notes, note))
 
     def _refused(self, track: Track, gain: float) -> FileResult:
         own = self._entry(track).get("gain")

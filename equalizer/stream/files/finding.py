@@ -26,9 +26,19 @@ _AUDIO_SUFFIXES = {
 _AUDIO_START = re.compile(
     rb"(RIF[FX]|RF64|BW64)....WAVE|FORM....AIF|fLaC|OggS|caff|ID3[\2-\4]|\xff[\xfb\xf3]", re.DOTALL
 )
+# With the names of media that MusicBrainz gives, which library managers put in folder names.
+_MEDIUM = (
+    r"((sa|hd)?cd|dis[ckq](ue|o)?|dvd|lp|side|seite|(12|10|7)?\W*vinyl|cassette|tape|digital media|medium|blu-?ray"
+    r"|диск|ディスク)"
+)
+_DISC_NUMBER = (
+    r"([\W_]*[0-9]{1,3}(?![0-9])|([\W_]+|(?-i:(?<=[a-z])(?=[A-Z])|(?<=CD)))"  # `Side A` and `SideA`, but not `Disco`
+    r"([a-h]|[ivx]{1,5}|one|two|three|four|five|six|seven|eight|nine|ten)\b)"
+)
 _DISC = re.compile(
-    r"(?P<album>.*?)[\W_]*(?<![a-z])(cd|dis[ckq](ue|o)?|dvd|lp|side)"
-    r"([\W_]*[0-9]{1,2}(?![0-9])|[\W_]+([a-h]|[ivx]{1,4}|one|two|three|four|five|six)\b).*",
+    r"([0-9]{1,2}[\W_]+(?=cd|dis[ck]))?"  # a number that only sorts the discs
+    r"(?P<album>.*?)[\W_]*((?<![a-z])|(?-i:(?<=[a-z])(?=[A-Z])))"
+    rf"({_MEDIUM}{_DISC_NUMBER}|bonus[\W_]*{_MEDIUM}\b).*",
     re.IGNORECASE | re.DOTALL,
 )
 
