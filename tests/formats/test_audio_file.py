@@ -73,6 +73,14 @@ def test_a_size_that_wrapped_past_4_gib(name, size, order):
         assert file.read(5).tolist() == [[0.5, -0.25]]
 
 
+def test_a_picture_after_a_wrapped_size_is_not_sound():
+    with open(with_size("a.wav", 36000), "rb+") as file:
+        file.seek(2**32, 2)
+        file.write(b"\x89PNG" + bytes(range(256)) * 40)
+    with open_audio("a.wav") as file:
+        assert file.frames == 2**30 + 9000
+
+
 @pytest.mark.parametrize("line", ["-c:a alac a.m4a", "a.tta", "a.wv", "-c:a flac a.mka", "-c:a flac a.oga"])
 def test_lossless_codecs_are_read_exactly(line):
     need_module("av")

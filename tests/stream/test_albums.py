@@ -176,3 +176,19 @@ def test_an_original_is_not_taken_for_output_that_sounds_the_same():
     soundfile.write("in/1.wav", SOFT, RATE, "PCM_24")
     faint = Correction(sample_rate=RATE, channels=[ChannelFilter(gain_db=1e-9)])
     assert [apply(faint, "in", out)[0].status for out in ("out", "two")] == ["written"] * 2
+
+
+def test_an_input_that_is_a_link_into_the_output_is_not_overwritten():
+    original = Path(put("out/1.flac")).read_bytes()
+    put("in/2.flac")
+    os.symlink("../out/1.flac", "in/1.flac")
+    assert statuses(apply(FILTER, "in", "out", overwrite=True)) == {"1.flac": "failed", "2.flac": "written"}
+    assert Path("out/1.flac").read_bytes() == original
+
+
+def test_a_source_that_grew_louder_unnoticed_is_not_clipped():
+    before = os.stat(put("in/1.wav"))
+    apply(FILTER, "in", "out")
+    os.remove("out/1.wav")
+    os.utime(put("in/1.wav", LOUD), ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert "changed" in apply(FILTER, "in", "out")[0].error and not os.path.exists("out/1.wav")

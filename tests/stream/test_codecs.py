@@ -184,3 +184,19 @@ def test_a_layout_that_begins_with_the_centre_is_reported(name):
     struct.pack_into(">HHI", content, content.lower().index(b"chan") + 8, 116, 4, 0)  # MPEG_4_0_B: C L R Cs
     Path(name).write_bytes(content)
     assert "channel layout" in apply(FILTER, name, "out.flac")[0].notes[-1]
+
+
+def test_a_matroska_file_that_is_cut_off_is_refused():
+    need_module("av")
+    ffmpeg("-f lavfi -i sine=d=3 -c:a flac in.mka")
+    content = Path("in.mka").read_bytes()
+    Path("in.mka").write_bytes(content[: len(content) // 2])
+    with pytest.raises(InputError, match="cut off"):
+        apply(FILTER, "in.mka", "out.flac")
+
+
+def test_a_stream_that_changes_its_rate_is_refused():
+    need_module("av")
+    Path("in.ac3").write_bytes(b"".join(ffmpeg(f"-f lavfi -i sine=d=0.3:r={hz} -f ac3 -") for hz in (48000, 32000)))
+    with pytest.raises(InputError, match="changes its rate"):
+        apply(FILTER, "in.ac3", "out.flac")
