@@ -37,10 +37,46 @@ def apply(
 ) -> list[FileResult]:
     """Equalize a file, or a folder and the folders in it, lowering the gain only as far as clipping demands.
 
-    A bad file raises; a bad file in a folder is a result whose status is "failed". `gapless` and `jobs` are for
-    folders. Without `overwrite`, a target that is not our own earlier output becomes a numbered backup or, in a
-    folder, is left alone and reported. Without `again`, our own output never goes through the same filter twice, and
-    is "skipped" where it lies among other music.
+    Parameters
+    ----------
+    correction : Correction or path
+        It is refitted to each file's rate.
+    source, target : path
+        The music, and where its copy goes. A file may go into a folder that exists, or whose name ends in a slash.
+    timing : str
+        "aligned" takes the latency out and keeps the length. "causal" is what live playback gives, and "tail" adds
+        the ring-out.
+    engine : str
+        "numba", "sosfilt", "lfilter", or "auto" for the fastest on each file.
+    gapless : bool
+        Filter each folder's tracks as one stream, in name order.
+    overwrite : bool
+        Replace a target that is not our own earlier output. Otherwise it becomes a numbered backup or, in a folder,
+        is left alone and reported.
+    again : bool
+        Also filter our own output that has been through this filter already.
+    jobs : int, optional
+        A folder's files at a time; by default one for each processor.
+    progress : callable
+        Called with the activity and the fraction done. An exception from it cancels.
+
+    Returns
+    -------
+    list of FileResult
+        Each has its `source`, `target`, `gain_db`, `notes`, any `error`, and a `status`: "written", "kept" (done by an
+        earlier run), "skipped" or "failed". A bad file in a folder does not raise, so look for "failed".
+
+    Raises
+    ------
+    InputError
+        If a single file cannot be read or does not suit the filter, or the target is the source.
+    EqualizerError
+        If it cannot be written.
+
+    Examples
+    --------
+    >>> [result.status for result in equalizer.apply("filter.yaml", "response.wav", "corrected.wav")]
+    ['written']
     """
     names_a_folder = os.fspath(target).endswith(("/", os.sep)) or Path(target).is_dir()
     loaded, source, target = as_correction(correction), Path(source), Path(target)

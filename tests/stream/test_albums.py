@@ -76,7 +76,8 @@ def test_a_retagged_track_that_cannot_follow_its_album_is_reported():
     [
         ("A/CD1", "A/CD2", True), ("A/Disc 1 - Dawn", "A/disk_02", True), ("A (Disc 1)", "A (Disc 2)", True),
         ("A", "A/CD 2", True), ("A/Side A", "A/Side B", True), ("A CD1", "B CD2", False), ("A/CD1", "B/CD2", False),
-        ("Disco 2000", "Discovery", False), ("Vol 1", "Vol 2", False), ("Disc One", "Disc Seven", True),
+        ("Disco 2000", "Discovery", False), ("Vol 1", "Vol 2", False),
+        ("LP 1/Side A", "LP 2/Side A", True), ("Disc One", "Disc Seven", True),
         ("SideA", "SideB", True), ("SACD 1", "SACD 2", True), ("Digital Media 01", "Digital Media 02", True),
         ("12 Vinyl 01", "12 Vinyl 02", True), ("CD1", "Bonus CD", True), ("CD001", "CD002", True),
         ("NameCD1", "NameCD2", True), ("01 - CD1", "02 - CD2", True), ("Диск 1", "Диск 2", True),

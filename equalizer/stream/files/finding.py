@@ -81,7 +81,9 @@ def output_name(source: Path) -> str:
 def album_of(folder: Path) -> tuple[Path, str]:
     """The same for `CD1`, `Disc 2` and the folder that holds them, and for `Name (Disc 1)` and `Name (Disc 2)`."""
     disc = _DISC.fullmatch(folder.name)
-    return (folder.parent, disc["album"].lower()) if disc else (folder, "")
+    if not disc:
+        return folder, ""
+    return (folder.parent, disc["album"].lower()) if disc["album"] else album_of(folder.parent)  # as in Disc 1/Side A
 
 
 class Walk:

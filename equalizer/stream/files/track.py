@@ -186,7 +186,7 @@ class _Run:
         self.writer = MusicWriter(source, file, self.tags, self.encoding)
         self.recipes: list[str] = []
         self.is_refiltered = False
-        changes_level = any(c.gain_db or any(stage.kind == "eq" for stage in c.stages) for c in correction.channels)
+        changes_level = any(c.gain_db or any(stage.shapes_level for stage in c.stages) for c in correction.channels)
         metered = (file.channels, self.channels) if changes_level and self.tags.states_level else ()
         self.meters = [LoudnessMeter(file.samplerate, channels) for channels in metered]
         self.does_nothing = all(not c.stages and c.gain_db == 0 for c in correction.channels)
