@@ -1,25 +1,60 @@
-"""What to look for in each figure."""
+"""What to look for in each plot, and what each figure means."""
+
+from collections.abc import Sequence
 
 from equalizer.dsp.hearing import BASS_HZ
 from equalizer.report.views import ChannelView
 
-SUM = "Where a curve falls below the dashed one, the speakers partly cancel each other."
+BASS = (
+    "Each dot is when one band of the bass arrives; 0 is on time, with the treble. The figure in the legend is their "
+    "average distance from 0. Bands too quiet to count are left out."
+)
+SUM = (
+    "A perfect sum is what the speakers would give if they were in phase. Where the sum falls below that dashed line, "
+    "they partly cancel each other. The loss is that gap, averaged over the aligned band."
+)
+PHASE_GAP = "At 0° they add up fully, and at ±180° they cancel. It matters where the two are about equally loud."
 POLES = "The allpass sections. Each pole has a zero that mirrors it in the circle, which leaves the level alone."
+DELAY_IN_SHORT = "Group delay is how late each frequency is, and flat at 0 is ideal."
+DELAY = (
+    f"{DELAY_IN_SHORT} It leaves most of the room out, so in the bass it differs from the arrival with the room. "
+    "Beyond 2 ms the axis is compressed. Shading around a line is its uncertainty. The dashed line is approximate: "
+    "about 7 ms in the bass (a 2016 master's thesis at Aalto University), 4.7 ms at 250 Hz and 2.3 ms at 500 Hz "
+    "(Jensen and Møller), and 1 to 2 ms above that."
+)
+PHASE = "A phase that stays near 0 is ideal. The time of flight is taken out."
+
+_IN_PROSE = ("Spread", "Focus", "Pre-ringing", "Pre-echo")  # the others are everyday words outside a table
+_TERMS = {
+    "Bass late": "How far the bands from 40 to 200 Hz arrive from the pulse, on average, with the room. The pulse is "
+    "the first arrival of the top three octaves. About 7 ms can be heard, though that depends much on the music.",
+    "Bulk delay": "When the treble arrives, from the measurement's time zero.",
+    "Spread": "How uneven the group delay is: its standard deviation over log frequency. 0 is flat.",
+    "Excess spread": "The spread that would remain if an EQ made the level flat.",
+    "Peak to peak": "The longest group delay less the shortest.",
+    "Focus": "How much like one sharp pulse the response is, room and all. 1 is perfect.",
+    "Focus if left out": "The focus at this position under a filter designed without it: a test of other seats.",
+    "Pre-ringing": "The highest sample over 1 ms ahead of the peak, against the peak.",
+    "Pre-echo": "The share of a band's energy that comes over 5 ms ahead of the pulse, in the worst of the ear's "
+    "bands from 40 Hz up. It is the price of bringing bass forward. The usual limit of -40 dB is a cautious choice of "
+    "ours: we know of no measured threshold.",
+    "Predicted": "The spread that the design expected.",
+    "Off by": "How far the measured delay is from the predicted one, rms.",
+    "Level": "The largest change of level in any third octave, apart from what your EQ or a mode cut was meant to do.",
+}
 
 
-def timing(view: ChannelView) -> str:
-    bass = (
-        "The first plot is when each band of the bass arrives, room and all. Bands too quiet to count are left "
-        "out. Its legend has the average, which the verdict takes over all channels and positions. Group delay "
-        "leaves most of the room out and has finer detail, so the two differ in the bass. "
-    )
-    return (
-        bass * view.has_bass
-        + "A delay that is flat at 0 is ideal; beyond 2 ms its axis is compressed. "
-        + "In the grey part the timing is not corrected. " * bool(view.uncorrected_hz)
-        + "A well-timed impulse is one upward peak at 0, and a well-timed step jumps up at 0. "
-        + "Where the lowest notes are brought forward too, the step dips before it jumps." * (len(view.sides) > 1)
-    )
+def definitions(text: str, headings: Sequence[str] = ()) -> dict[str, str]:
+    """Of the figures that a text, or a table with these headings, names."""
+    columns = {heading.split(",")[0] for heading in headings}
+    named = {term for term in _IN_PROSE if term.lower() in text.lower()}
+    return {term: meaning for term, meaning in _TERMS.items() if term in columns | named}
+
+
+def step(view: ChannelView) -> str:
+    ideal = "A well-timed step jumps up at 0, and a well-timed impulse is one upward peak at 0."
+    dip = " Where the lowest notes are brought forward too, the step dips before it jumps."
+    return ideal + dip * (len(view.sides) > 1)
 
 
 def time_frequency(view: ChannelView) -> str:
@@ -30,14 +65,14 @@ def time_frequency(view: ChannelView) -> str:
         "of the click, or else the measurement's noise."
     )
     if len(view.sides) > 1:
-        caption += " Both pictures have the same scales, so what is new there is the filter's doing."
+        caption += " The pictures have the same scales, so what is new after is the filter's doing."
         caption += " The pre-echo limit is on a band's energy, from 40 Hz up, so a single spot may be darker than it."
     if view.plays_hz[1] < 2 * BASS_HZ[-1]:
         caption += " A subwoofer has no sharp attack: time 0 is its crest, so its own rise lies below the line too."
     return caption
 
 
-def response(view: ChannelView) -> str:
-    level = "Narrow peaks in the bass are usually the room's modes. "
-    change = "Correcting the timing leaves the magnitude alone, so a change is a mode cut, your EQ or a gain. "
-    return level + change * (len(view.sides) > 1) + "A phase that stays near 0 is ideal."
+def level(view: ChannelView) -> str:
+    modes = "Narrow peaks in the bass are usually the room's modes. The scale is relative, and is not sound pressure."
+    change = " Correcting the timing leaves the level alone, so a change is a mode cut, your EQ or a gain."
+    return modes + change * (len(view.sides) > 1)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from equalizer.checks import Band
 from equalizer.dsp.arrays import Array
 from equalizer.dsp.correction import Correction
 from equalizer.dsp.response import Response
@@ -34,23 +35,44 @@ class Comparison:
     subwoofers: tuple[int, ...] = ()
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class SumCurves:
+    """Complex spectra, shaped (positions, outputs, frequencies). The first `mains` outputs are the mains.
+
+    `loss_db` is (before, after) in `band_hz`. `together` has each main with the subwoofers, at each position.
+    """
+
     frequency_hz: Array
-    before_db: Array
-    after_db: Array
-    perfect_db: Array
+    before: Array
+    after: Array
     after_label: str
+    names: list[str]
+    mains: int
+    band_hz: Band
+    loss_db: tuple[float, float]
+    together: tuple[Comparison, ...]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Report:
+    """`comparison` is at microphone position number `position`. `sources` says what the report was made from."""
+
     title: str
     verdict: str
     passed: bool | None = None
+    sources: dict[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     table: Table = field(default_factory=list)
+    settings: Table = field(default_factory=list)
     comparison: Comparison | None = None
+    position: int = 1
+    other_positions: tuple[Comparison, ...] = ()
     sum_curves: SumCurves | None = None
     correction: Correction | None = None
+
+    @property
+    def positions(self) -> tuple[Comparison, ...]:
+        if self.comparison:
+            return (self.comparison, *self.other_positions)
+        return self.sum_curves.together if self.sum_curves else ()

@@ -1,68 +1,139 @@
-"""The report as one HTML file that needs no network, and its figures as PNG files."""
+"""The report as one HTML file that needs no network and no script, and its figures as PNG files."""
 
-import base64
+from collections.abc import Sequence
+from datetime import datetime
 from html import escape
 from importlib import resources
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from equalizer.dsp.correction import changes_timing
 from equalizer.formats.files import PathLike
 from equalizer.formats.outputs import write_output
-from equalizer.report.content import Report
-
-if TYPE_CHECKING:
-    from equalizer.report.figures import Picture
-
-_GLOSSARY = (
-    "Bass late is how far the bands from 40 to 200 Hz arrive from the pulse, on average, with the room. The pulse is "
-    "the first arrival of the top three octaves. Group delay is how late each frequency is; flat is ideal. Spread is "
-    "its standard deviation over log frequency. Focus is 1 for a perfect pulse.",
-    "Pre-echo is the share of a band's energy that comes over 5 ms ahead of the pulse, in the worst of the ear's "
-    "bands from 40 Hz up. It is the price of bringing bass forward. The usual limit of -40 dB is a cautious choice "
-    "of ours: we know of no measured threshold.",
-    "Pre-ringing is the highest sample over 1 ms ahead of the peak, against the peak.",
-    "The audibility threshold is approximate. In the bass it is about 7 ms, an average that depends much on the music "
-    "(a 2016 master's thesis at Aalto University). It falls to 4.7 ms at 250 Hz and 2.3 ms at 500 Hz (Jensen and "
-    "Møller), and is 1 to 2 ms above that.",
-)
+from equalizer.report import captions, speaker_charts, sum_charts
+from equalizer.report.content import Report, Table
+from equalizer.report.drawing.as_html import SWITCH_STYLE
+from equalizer.report.filter_charts import pole_charts
+from equalizer.report.headline import headline, is_about_the_bass
+from equalizer.report.sources import local_time
+from equalizer.report.speakers import Speaker, in_pairs, speakers_in
+from equalizer.report.tabs import captioned, tabs_html
 
 
 def write_report(
     report: Report, html: PathLike | None, figure_folder: PathLike | None = None, *, overwrite: bool = False
 ) -> None:
-    if not html and not figure_folder:
-        return
-    from equalizer.report.figures import figures  # matplotlib is slow to import
+    speakers = speakers_in(report.positions) if html else []
+    if figure_folder:
+        from equalizer.report.figures import figures  # matplotlib is slow to import
 
-    pictures = list(figures(report))
-    for picture in pictures if figure_folder else ():
-        write_output(Path(figure_folder or "", f"{picture.name}.png"), picture.png, "report", overwrite=overwrite)
+        for picture in figures(report, speakers):
+            write_output(Path(figure_folder, f"{picture.name}.png"), picture.png, "report", overwrite=overwrite)
     if html:
-        write_output(html, _html(report, pictures), "report", overwrite=overwrite)
+        write_output(html, _html(report, speakers), "report", overwrite=overwrite)
 
 
-def _html(report: Report, pictures: list["Picture"]) -> str:
+def _html(report: Report, speakers: Sequence[Speaker]) -> str:
     mood = {True: " passed", False: " failed", None: ""}[report.passed]
-    body = [f"<h1>{escape(report.title)}</h1>", f'<p class="verdict{mood}">{escape(report.verdict)}</p>']
-    body += [f'<p class="warning">{escape(warning)}</p>' for warning in report.warnings]
-    if report.table:
-        rows = (
-            "".join(f"<{'td' if index else 'th'}>{escape(cell)}</{'td' if index else 'th'}>" for cell in row)
-            for index, row in enumerate(report.table)
-        )
-        body.append('<div class="scroll"><table>' + "".join(f"<tr>{row}</tr>" for row in rows) + "</table></div>")
-    if report.notes:
-        body.append("<ul>" + "".join(f"<li>{escape(note)}</li>" for note in report.notes) + "</ul>")
-    for picture in pictures:
-        source = "data:image/png;base64," + base64.b64encode(picture.png).decode()
-        heading, caption = escape(picture.heading), escape(picture.caption)
-        body.append(f'<h2>{heading}</h2><p class="caption">{caption}</p><img alt="{heading}" src="{source}">')
-    body.append("<footer>" + "".join(f"<p>{escape(paragraph)}</p>" for paragraph in _GLOSSARY) + "</footer>")
+    latency = {"Filter's latency": f"{report.correction.latency_ms:.1f} ms"} if report.correction else {}
+    body = [
+        f'<h1>{escape(report.title)}</h1><p class="headline{mood}">{escape(headline(report, speakers))}</p>',
+        f'<div class="opening">{_opening_picture(report, speakers)}</div>',
+        _terms(report.sources | {"Report made": local_time(datetime.now())} | latency, "sources"),
+        *(f'<p class="warning">{escape(warning)}</p>' for warning in report.warnings),
+    ]
+    if _needs_its_reason(report):
+        body.append(f'<p class="reason">{escape(report.verdict)}</p>{_definitions(report.verdict)}')
+    if report.settings:
+        body.append(f"<h2>The alignment's settings</h2>{_table(report.settings)}")
+    if speakers:
+        opens_with_each_bass = len(speakers) <= 2 and _opens_with_the_bass(report, speakers)
+        body.append(tabs_html(speakers, report.sum_curves, with_bass=not opens_with_each_bass))
+        body.append(f'<p class="caption">{_how_to_read(report)}</p>')
+    body += _details(report, speakers)
     style = resources.files(__package__).joinpath("report.css").read_text()
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
-        f"<title>{escape(report.title)}</title><style>{style}</style></head><body>\n"
+        f"<title>{escape(report.title)}</title><style>{style}{SWITCH_STYLE}</style></head><body>\n"
         + "\n".join(body)
         + "\n</body></html>\n"
     )
+
+
+def _needs_its_reason(report: Report) -> bool:
+    """Why a filter failed, or why there is none to speak of, is no detail."""
+    if report.passed is not None or report.sum_curves:
+        return report.passed is False
+    return bool(report.correction and not any(map(changes_timing, report.correction.channels)))
+
+
+def _opens_with_the_bass(report: Report, speakers: Sequence[Speaker]) -> bool:
+    """A failure shows in the delay, beside its prediction. The bass may look better all the same."""
+    return not report.sum_curves and report.passed is not False and is_about_the_bass(speakers)
+
+
+def _opening_picture(report: Report, speakers: Sequence[Speaker]) -> str:
+    if report.sum_curves:
+        return captioned([sum_charts.levels(report.sum_curves)], captions.SUM)
+    if not speakers:
+        return ""
+    if _opens_with_the_bass(report, speakers):
+        return captioned([speaker_charts.bass_arrival(speakers)], captions.BASS)
+    pair = max(in_pairs(speakers), key=lambda pair: max(speaker.view.miss_ms for speaker in pair))
+    which = f" This is {' and '.join(speaker.name for speaker in pair)}." * (len(speakers) > len(pair))
+    return captioned([speaker_charts.delay(pair)], captions.DELAY_IN_SHORT + which)
+
+
+def _how_to_read(report: Report) -> str:
+    switch = '<span class="on-screen">Click a name in a legend to hide its line.</span>'
+    if len(report.positions) == 1:
+        return switch
+    predicted = ", whose results are predicted" * (report.passed is not None)
+    return (
+        f"The tabs show position {report.position} of {len(report.positions)}. Thin lines under Delay and Level are "
+        f"the others{predicted}. {switch}"
+    )
+
+
+def _details(report: Report, speakers: Sequence[Speaker]) -> list[str]:
+    notes = "".join(f"<li>{escape(note)}</li>" for note in report.notes)
+    verdict = "" if _needs_its_reason(report) else report.verdict
+    figures = f"<p>{escape(verdict)}</p>" * bool(verdict) + _table(_with_names(report.table, speakers))
+    figures += _definitions(verdict, report.table[0] if report.table else ())
+    poles = list(pole_charts(report.correction).values())
+    folds = {
+        "The result in figures": figures,
+        "Notes on how it was made": notes and f"<ul>{notes}</ul>{_definitions(notes)}",
+        "The filter's poles and zeros": captioned(poles, captions.POLES) if poles else "",
+    }
+    return [f"<details><summary>{name}</summary>{content}</details>" for name, content in folds.items() if content]
+
+
+def _with_names(table: Table, speakers: Sequence[Speaker]) -> Table:
+    """A first column of channel numbers gets their names too."""
+    if len(speakers) < 2 or not table:
+        return table
+    names = {str(n): f"{n}: {one.name}" for n, one in enumerate(speakers, start=1) if one.name != f"Channel {n}"}
+    return [[names.get(first, first), *rest] for first, *rest in table]
+
+
+def _table(table: Table) -> str:
+    """Each cell carries its heading, which a narrow screen shows above it."""
+    if not table:
+        return ""
+    headings = [escape(heading) for heading in table[0]]
+    rows = (
+        "".join(f'<td data-heading="{name}">{escape(cell)}</td>' for name, cell in zip(headings, row, strict=True))
+        for row in table[1:]
+    )
+    head = "".join(f"<th>{heading}</th>" for heading in headings)
+    return f"<table><thead><tr>{head}</tr></thead><tbody>{''.join(f'<tr>{row}</tr>' for row in rows)}</tbody></table>"
+
+
+def _definitions(text: str, headings: Sequence[str] = ()) -> str:
+    return _terms(captions.definitions(text, headings), "terms")
+
+
+def _terms(meanings: dict[str, str], kind: str) -> str:
+    items = "".join(f"<div><dt>{escape(term)}</dt> <dd>{escape(text)}</dd></div>" for term, text in meanings.items())
+    return f'<dl class="{kind}">{items}</dl>' if items else ""

@@ -1,5 +1,6 @@
 """The curves of one response, as plain numbers for a figure or a page."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,7 +43,7 @@ def traces(
 ) -> Traces:
     plays_hz = plays_hz or usable_bands(response, channel)[0]
     rate, samples = response.sample_rate, response.samples[:, channel]
-    curve = estimate_delay(response, channel, frequency_hz, window)
+    delay_ms, uncertainty_ms = delay_after_treble(response, channel, frequency_hz, window, target)
     low_hz, high_hz = noise.valid_band(response)
     wide = log_grid((max(low_hz, plays_hz[0] / SKIRT_RATIO), min(high_hz, plays_hz[1] * SKIRT_RATIO)), 48)
     direct, start = window.apply(samples, rate)
@@ -52,9 +53,7 @@ def traces(
     near = np.fft.irfft(np.fft.rfft(excerpt(samples, peak - 64, peak + 64)), 128 * 16)
     exact_peak = peak - 64 + np.abs(near).argmax() / 16
     turned = np.fft.rfft(direct, size) * np.exp(2j * np.pi * np.fft.rfftfreq(size) * (exact_peak - start))
-    smooth = Smoother(size // 2 + 1, rate, wide, _BROAD_OCTAVES)
-    power = np.abs(np.fft.rfft(excerpt(samples, peak - size // 4, peak + 3 * size // 4))) ** 2
-    detail, broad_share = Smoother(len(power), rate, wide, _DETAIL_OCTAVES), fade(np.log2(wide / _DETAIL_UP_TO_HZ))
+    smooth = _smoother(size, rate, tuple(wide), _BROAD_OCTAVES)
     close_up_s = np.clip(8 / plays_hz[1], 0.004, 0.08)
     span = int(np.clip(_SPAN_CYCLES / plays_hz[0], close_up_s, _LONGEST_SPAN_S) * rate)
     pulse = round(hearing.first_arrival(samples, rate, plays_hz[1]))
@@ -64,10 +63,10 @@ def traces(
     shown = slice(lead - span // 3, lead + span)
     return Traces(
         frequency_hz=frequency_hz,
-        delay_ms=audibility.relative_ms(frequency_hz, target_delay_ms(curve, target)),
-        uncertainty_ms=curve.uncertainty_ms,
+        delay_ms=delay_ms,
+        uncertainty_ms=uncertainty_ms,
         wide_hz=wide,
-        magnitude_db=10 * np.log10(broad_share * smooth(power) + (1 - broad_share) * detail(power) + 1e-30),
+        magnitude_db=level_db(response, channel, wide),
         phase_degrees=np.degrees(np.angle(smooth(turned))),
         time_ms=np.arange(-(span // 3), span) * 1e3 / rate,
         close_up_ms=float(close_up_s * 1e3),
@@ -75,6 +74,31 @@ def traces(
         bass_impulse=_bass_of(history, rate)[shown],
         step=np.cumsum(history)[shown],
     )
+
+
+def delay_after_treble(
+    response: Response, channel: int, frequency_hz: Array, window: Window, target: str
+) -> tuple[Array, Array]:
+    """The delay and its uncertainty, in ms."""
+    curve = estimate_delay(response, channel, frequency_hz, window)
+    return audibility.relative_ms(frequency_hz, target_delay_ms(curve, target)), curve.uncertainty_ms
+
+
+def level_db(response: Response, channel: int, frequency_hz: Array) -> Array:
+    """Of a second or so around the peak, so with the room."""
+    rate, samples = response.sample_rate, response.samples[:, channel]
+    size, peak = power_of_two(rate), int(np.abs(samples).argmax())
+    power = np.abs(np.fft.rfft(excerpt(samples, peak - size // 4, peak + 3 * size // 4))) ** 2
+    broad, detail = (
+        _smoother(size, rate, tuple(frequency_hz), octaves)(power) for octaves in (_BROAD_OCTAVES, _DETAIL_OCTAVES)
+    )
+    broad_share = fade(np.log2(frequency_hz / _DETAIL_UP_TO_HZ))
+    return 10 * np.log10(broad_share * broad + (1 - broad_share) * detail + 1e-30)
+
+
+@functools.lru_cache(maxsize=2)  # the broad and the detailed one serve every side and position
+def _smoother(size: int, rate: int, frequency_hz: tuple[float, ...], octaves: float) -> Smoother:
+    return Smoother(size // 2 + 1, rate, np.array(frequency_hz), octaves)
 
 
 def _bass_of(samples: Array, rate: int) -> Array:

@@ -1,18 +1,20 @@
 """One channel of a comparison, with all that its figures need."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from equalizer.checks import Band
 from equalizer.dsp import hearing
-from equalizer.dsp.arrays import Array
+from equalizer.dsp.arrays import Array, rms
 from equalizer.dsp.delay_curve import usable_bands
 from equalizer.dsp.response import Response
 from equalizer.dsp.smoothing import log_grid
 from equalizer.dsp.summation import mains_with_subwoofers
 from equalizer.report.content import Comparison
-from equalizer.report.traces import Traces, traces
+from equalizer.report.time_frequency import TimeFrequency, time_frequency
+from equalizer.report.traces import Traces, delay_after_treble, level_db, traces
 
 _SLIVER = 1.1  # band edges are rounded to two digits, so a narrower gap than this ratio is no gap
 
@@ -54,6 +56,28 @@ class ChannelView:
     def has_bass(self) -> bool:
         return all(side.bass for side in self.sides)
 
+    @property
+    def miss_ms(self) -> float:
+        """How far the last side's delay is from the predicted one, rms; 0 if there is no prediction."""
+        if not self.predicted:
+            return 0
+        (hz, predicted_ms), after = self.predicted, self.sides[-1].traces
+        return rms(np.interp(hz, after.frequency_hz, after.delay_ms) - predicted_ms)
+
+    @cached_property
+    def time_frequency(self) -> tuple[TimeFrequency, ...]:
+        """Of each side."""
+        return tuple(time_frequency(side.heard, self.channel, self.plays_hz[1]) for side in self.sides)
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """As much of a side as is drawn for a further position."""
+
+    delay_ms: Array
+    level_db: Array
+    bass: BassArrival | None
+
 
 def channel_view(comparison: Comparison, channel: int) -> ChannelView:
     plays_hz = usable_bands(comparison.before, channel)[0]
@@ -62,13 +86,11 @@ def channel_view(comparison: Comparison, channel: int) -> ChannelView:
     else:
         hz = log_grid(_shown_band(comparison, plays_hz))
         responses = {"Before": comparison.before, comparison.after_label: comparison.after}
-    sides, untouched = [], mains_with_subwoofers(comparison.before, comparison.subwoofers)
-    for label, response in responses.items():
-        heard = mains_with_subwoofers(response, comparison.subwoofers)
+    heard = [mains_with_subwoofers(response, comparison.subwoofers) for response in responses.values()]
+    arrivals, sides = _bass_arrivals(heard, channel, plays_hz[1]), []
+    for (label, response), with_subwoofers, bass in zip(responses.items(), heard, arrivals, strict=True):
         curves = traces(response, channel, hz, comparison.window, comparison.target, plays_hz)
-        sides.append(
-            Side(label=label, traces=curves, heard=heard, bass=_bass_arrival(heard, untouched, channel, plays_hz[1]))
-        )
+        sides.append(Side(label=label, traces=curves, heard=with_subwoofers, bass=bass))
     return ChannelView(
         channel=channel,
         sides=tuple(sides),
@@ -76,6 +98,22 @@ def channel_view(comparison: Comparison, channel: int) -> ChannelView:
         uncorrected_hz=_uncorrected(comparison, channel, (hz[0], hz[-1])),
         target=comparison.target,
         predicted=_predicted(comparison, channel, sides[-1].traces),
+    )
+
+
+def outlines(comparison: Comparison, like: ChannelView) -> tuple[Outline, ...]:
+    """The sides of the channel in `like` at another position, on the same frequencies."""
+    channel, grids = like.channel, like.sides[0].traces
+    responses = list(filter(None, (comparison.before, comparison.after)))
+    heard = [mains_with_subwoofers(response, comparison.subwoofers) for response in responses]
+    arrivals = _bass_arrivals(heard, channel, usable_bands(comparison.before, channel)[0][1])
+    return tuple(
+        Outline(
+            delay_after_treble(response, channel, grids.frequency_hz, comparison.window, comparison.target)[0],
+            level_db(response, channel, side.traces.wide_hz),
+            bass,
+        )
+        for response, side, bass in zip(responses, like.sides, arrivals, strict=True)
     )
 
 
@@ -96,11 +134,14 @@ def _uncorrected(comparison: Comparison, channel: int, shown_hz: Band) -> tuple[
     return ((0, low),) * int(low > _SLIVER * shown_hz[0]) + ((high, np.inf),) * int(shown_hz[1] > _SLIVER * high)
 
 
-def _bass_arrival(response: Response, untouched: Response, channel: int, top_hz: float) -> BassArrival | None:
-    """In the bands that the verdict counts."""
-    bass_hz = hearing.bass_measured(untouched, channel, hearing.heard_in(untouched, channel, top_hz))
-    heard = hearing.heard_in(response, channel, top_hz)
-    return BassArrival(bass_hz, np.array([heard.arrival_ms(hz) for hz in bass_hz])) if len(bass_hz) else None
+def _bass_arrivals(sides: list[Response], channel: int, top_hz: float) -> list[BassArrival | None]:
+    """In the bands that the verdict counts, which the untouched speaker decides."""
+    heard = [hearing.heard_in(response, channel, top_hz) for response in sides]
+    bass_hz = hearing.bass_measured(sides[0], channel, heard[0])
+    return [
+        BassArrival(bass_hz, np.array([one.arrival_ms(hz) for hz in bass_hz])) if len(bass_hz) else None
+        for one in heard
+    ]
 
 
 def _predicted(comparison: Comparison, channel: int, after: Traces) -> tuple[Array, Array] | None:

@@ -27,8 +27,9 @@ from equalizer.dsp.windows import Window
 from equalizer.errors import InputError
 from equalizer.formats.files import PathLike
 from equalizer.progress import Progress, silent
-from equalizer.report.content import Report, SumCurves, Table
+from equalizer.report.content import Report, Table
 from equalizer.report.page import write_report
+from equalizer.report.sources import measurement_sources
 from equalizer.workflows.inputs import (
     ResponseSource,
     as_seats,
@@ -37,6 +38,7 @@ from equalizer.workflows.inputs import (
     reading_warnings,
 )
 from equalizer.workflows.speakers import SUBWOOFER, speaker_kind
+from equalizer.workflows.sum_report import alignment_settings, output_names, sum_curves
 
 
 def align(
@@ -53,11 +55,54 @@ def align(
     overwrite: bool = False,
     progress: Progress = silent,
 ) -> Alignment:
-    """Align subwoofers with main speakers across `band_hz`, with at most `sections` allpasses on each.
+    """Find the delay, polarity and allpasses that make subwoofers and main speakers add up.
 
-    `responses` lists the mains and then the subwoofers, and again for each further position. `mains` counts
-    channels: by default those of the first response or, if one holds them all, all but its last. With
-    `correct`, a delay correction of the aligned sum is designed too, and added to every channel.
+    Parameters
+    ----------
+    responses : list of Response or path
+        The mains and then the subwoofers, and again for each further position. Those of one position must share a
+        timing reference, as the channels of one measurement do.
+    band_hz : (float, float)
+        The band around the crossover, in Hz, in which they should add up.
+    positions : int
+        How many microphone positions `responses` lists.
+    mains : int, optional
+        How many channels are mains. By default those of the first response or, if one holds them all, all but
+        those named as subwoofers, or else all but the last.
+    sections : int
+        The most second-order allpasses on each output, from 0 to 4.
+    rate_hz : int, optional
+        The filter's sample rate in Hz. By default the first response's.
+    correct : DesignSettings, optional
+        Also design a delay correction of the aligned sum, and add it to every channel. By default there is none.
+    report, figures : path, optional
+        An HTML report to write, and a folder for its plots as PNG files.
+    overwrite : bool
+        Replace files that are in the way. By default, any that we did not write becomes a numbered backup.
+    progress : callable, optional
+        Called with what is being done and the fraction of it that is complete.
+
+    Returns
+    -------
+    Alignment
+        `correction` has a channel for each main and then each subwoofer. `loss_before_db` and `loss_after_db` are
+        the predicted loss against a perfect sum at each position. `before_db`, `after_db` and `perfect_db` are the
+        mean sums over `frequency_hz`. `notes` and `warnings` are sentences.
+
+    Raises
+    ------
+    InputError
+        If the responses share no timing reference, do not cover the band, or do not divide into the positions.
+    EqualizerError
+        If a file cannot be written.
+
+    Examples
+    --------
+    >>> sweep = equalizer.SweepSettings(speakers=(1, 3), seconds=1)  # output 3 is the subwoofer
+    >>> both = equalizer.measure_response(equalizer.SimulatedDevice(), sweep).response
+    >>> alignment = equalizer.align([both], sections=0)
+    >>> alignment.loss_after_db[0] < alignment.loss_before_db[0]
+    True
     """
     check_outputs(responses, report, folder=figures)
     each, left_over = divmod(
@@ -81,7 +126,7 @@ def align(
             mains -= _named_subwoofers(names) or 1
     rate = checks.sample_rate(rate_hz or measured[0].sample_rate)
     most = checks.whole("The number of sections", sections, 0, MOST_ALIGNING_SECTIONS)
-    result = align_outputs(grouped, mains, band_hz, most, rate, progress)
+    result = aligned = align_outputs(grouped, mains, band_hz, most, rate, progress)
     if correct:
         result = _with_correction(result, grouped, mains, correct, progress)
     else:
@@ -93,18 +138,28 @@ def align(
         notes=(*result.notes, *reading_notes(measured)),
         warnings=(*reading_warnings(measured), *result.warnings),
     )
-    curves = SumCurves(result.frequency_hz, result.before_db, result.after_db, result.perfect_db, "After (predicted)")
-    content = Report(
-        title="Subwoofer alignment",
+    if report or figures:
+        write_report(_alignment_report(result, aligned.correction, grouped), report, figures, overwrite=overwrite)
+    return result
+
+
+def _alignment_report(result: Alignment, alignment: Correction, positions: Sequence[Sequence[Response]]) -> Report:
+    """`alignment` is the result's filter without any delay correction."""
+    correction, total = result.correction, alignment.predicted_sum
+    assert total
+    before = [summation.on_one_clock(position, correction.sample_rate) for position in positions]
+    after, names = [through(correction.channels, seat) for seat in before], output_names(positions[0], total.mains)
+    loss_db = (total.loss_before_db, total.loss_after_db)
+    return Report(
+        title="Subwoofer alignment" + ", with a delay correction" * (correction is not alignment),
         verdict=alignment_verdict(result),
+        sources=measurement_sources([response for position in positions for response in position]),
         notes=result.notes,
         warnings=result.warnings,
-        table=alignment_table(result.correction),
-        sum_curves=curves,
-        correction=result.correction,
+        settings=alignment_settings(alignment, names),
+        sum_curves=sum_curves(before, after, total, names=names, after_label="After (predicted)", loss_db=loss_db),
+        correction=correction,
     )
-    write_report(content, report, figures, overwrite=overwrite)
-    return result
 
 
 def _named_subwoofers(names: Sequence[str]) -> int:

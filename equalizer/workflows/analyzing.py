@@ -17,6 +17,7 @@ from equalizer.dsp.windows import Window
 from equalizer.formats.files import PathLike
 from equalizer.report.content import Comparison, Report, Table
 from equalizer.report.page import write_report
+from equalizer.report.sources import measurement_sources
 from equalizer.workflows.inputs import ResponseSource, as_pulses, check_outputs, reading_notes
 
 
@@ -38,7 +39,42 @@ def analyze(
     figures: PathLike | None = None,
     overwrite: bool = False,
 ) -> Analysis:
-    """Estimate each channel's group delay. `report` is an HTML file to write, `figures` a folder for PNG files."""
+    """Estimate each channel's group delay, and say whether it can be heard.
+
+    Parameters
+    ----------
+    response : Response or path
+        An impulse response, or a file that `read_response` reads.
+    band_hz : (float, float), optional
+        The band to analyse, in Hz. By default, where the speakers play clear of the noise.
+    gate_ms : float, optional
+        Keep this many ms after the direct peak. By default the window is longer for lower frequencies.
+    report, figures : path, optional
+        An HTML report to write, and a folder for its plots as PNG files.
+    overwrite : bool
+        Replace files that are in the way. By default, any that we did not write becomes a numbered backup.
+
+    Returns
+    -------
+    Analysis
+        `verdict`, `notes` and `warnings` are sentences, and `band_hz` is the band analysed. Each of `channels` has
+        the arrays `frequency_hz`, `group_delay_ms`, `relative_ms`, `minimum_phase_ms`, `excess_ms`,
+        `uncertainty_ms`, `magnitude_db` and `snr_db`, and the numbers `bulk_delay_ms` and `spread_ms`.
+
+    Raises
+    ------
+    InputError
+        If the response is unreadable, silent or no impulse response, or an argument is out of range.
+    EqualizerError
+        If a file cannot be written.
+
+    Examples
+    --------
+    >>> analysis = equalizer.analyze("response.wav", band_hz=(200, 16000))
+    >>> curve = analysis.channels[0]
+    >>> round(curve.frequency_hz[0]), curve.spread_ms < 10
+    (200, True)
+    """
     check_outputs([response], report, folder=figures)
     measured = as_pulses(response)
     warnings = list(measured.warnings)
@@ -72,6 +108,7 @@ def analyze(
     content = Report(
         title="Group delay analysis",
         verdict=result.verdict,
+        sources=measurement_sources([measured]),
         notes=notes,
         warnings=result.warnings,
         table=analysis_table(curves),

@@ -19,7 +19,7 @@ from equalizer.measure.deconvolve import Measurement
 from equalizer.measure.stimulus import SweepSettings
 from equalizer.progress import Progress, Tell, quiet, silent
 from equalizer.stream.engines.choice import resolve_engine
-from equalizer.workflows.designing import design_correction, size_note
+from equalizer.workflows.designing import design_correction, predicted_comparison, size_note
 from equalizer.workflows.judging import Verification
 from equalizer.workflows.measuring import at_positions, ready_rig
 from equalizer.workflows.results_folder import ResultsFolder
@@ -56,11 +56,64 @@ def calibrate(
     progress: Progress = silent,
     tell: Tell = quiet,
 ) -> Calibration:
-    """Check the level, measure, design and verify; refine from what was measured for up to `rounds` rounds.
+    """Check the level, measure, design and verify, and refine the design from what was measured.
 
-    `move(n)` is called before each position after the first. The last position is where the result is
-    verified. An earlier calibration in `folder` is moved to previous-N, and any other file in the way becomes a
-    numbered backup, unless `overwrite`.
+    Parameters
+    ----------
+    folder : path
+        Receives the filter, the measurements, their recordings, report.html and its figures.
+    device : SoundCard or SimulatedDevice
+        What plays and records.
+    settings : DesignSettings, optional
+        By default an allpass cascade for video, with its band and size chosen from the measurement.
+    sweep : SweepSettings, optional
+        Which outputs are measured, and how. By default output 1, for 5 s at -20 dBFS.
+    positions : int
+        How many microphone positions to measure, up to 32. The result is verified at the last.
+    move : callable, optional
+        Called with the number of each position after the first, and returns once the microphone is there. By
+        default nothing waits.
+    rounds : int
+        The most rounds of designing and verifying, from 1 to 10. They stop early when another would not help.
+    engine : {"auto", "numba", "sosfilt", "lfilter"}
+        What runs the filter. "auto" is numba if that is installed, and otherwise sosfilt.
+    mic_channel : int
+        The microphone's input, from 1.
+    loopback_channel : int, optional
+        An input, from 1, that is wired to an output as a timing reference. By default there is none.
+    mic_calibration : path, optional
+        The microphone's calibration file. By default it is taken as flat.
+    overwrite : bool
+        Replace files that are in the way. By default an earlier calibration in `folder` is moved to previous-N,
+        and any other file becomes a numbered backup.
+    progress : callable, optional
+        Called with what is being done and the fraction of it that is complete.
+    tell : callable, optional
+        Called with a sentence for the user while the work goes on.
+
+    Returns
+    -------
+    Calibration
+        `design` and `verification` are the best round's, as `design_correction` and `verify` return them, and
+        `rounds` counts those tried. `filter_path` is filter.yaml if it passed, and filter-unverified.yaml if not.
+        `report_path` is the report.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, or `folder` cannot be used.
+    DeviceError
+        If the audio device fails.
+    EqualizerError
+        If the sweep cannot be measured, or a file cannot be written.
+
+    Examples
+    --------
+    >>> settings = equalizer.DesignSettings(band_hz=(500, 16000), sections=16)
+    >>> sweep, device = equalizer.SweepSettings(seconds=1), equalizer.SimulatedDevice()
+    >>> result = equalizer.calibrate("room", device, settings, sweep, rounds=1, engine="sosfilt")
+    >>> result.verification.passed, result.filter_path.name
+    (True, 'filter.yaml')
     """
     results = ResultsFolder(check_folder(folder), overwrite)
     checks.whole("The number of positions", positions, 1, checks.MAX_POSITIONS)
@@ -93,9 +146,15 @@ def calibrate(
     filter_path = results.save_filter(design.correction, passed=result.passed)
     results.save_measurement(result.after, "measurement-corrected")
     progress("Drawing the report", 0)
-    report = verification_report(result, design.correction)
-    notes = (design.verdict, *design.notes, size_note(design.correction))
-    content = replace(report, title="Calibration", notes=notes, warnings=(*design.warnings, *report.warnings))
+    report = verification_report(result, design.correction, filter_path.name)
+    content = replace(
+        report,
+        title="Calibration",
+        notes=(design.verdict, *design.notes, size_note(design.correction)),
+        warnings=(*design.warnings, *report.warnings),
+        position=positions,
+        other_positions=tuple(predicted_comparison(design.correction, response) for response in others),
+    )
     return Calibration(
         design=design,
         verification=result,

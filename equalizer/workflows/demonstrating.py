@@ -35,14 +35,43 @@ def simulated_listening(correction: Correction) -> Array:
 def demo(
     folder: PathLike = "equalizer-demo", *, overwrite: bool = False, progress: Progress = silent, tell: Tell = quiet
 ) -> Calibration:
-    """The whole loop, for music and with mode cuts, on a simulated speaker in a room. It needs no audio device."""
+    """The whole loop, for music and with mode cuts, on a simulated speaker in a room. It needs no audio device.
+
+    Parameters
+    ----------
+    folder : path
+        Receives all that `calibrate` writes, and before-after.png, before.wav and after.wav to see and hear.
+    overwrite : bool
+        Replace files that are in the way. By default an earlier demo in `folder` is moved to previous-N.
+    progress : callable, optional
+        Called with what is being done and the fraction of it that is complete.
+    tell : callable, optional
+        Called with a sentence for the user while the work goes on.
+
+    Returns
+    -------
+    Calibration
+        `design`, `verification`, `rounds`, `filter_path` and `report_path`, as from `calibrate`.
+
+    Raises
+    ------
+    InputError
+        If `folder` cannot be used.
+    EqualizerError
+        If a file cannot be written.
+
+    Examples
+    --------
+    >>> equalizer.demo("demo").verification.passed  # doctest: +SKIP
+    True
+    """
     speaker, settings = ported_in_room(_RATE), DesignSettings(use=MUSIC, cut_modes=True)
     device = SimulatedDevice([speaker], rate_hz=_RATE)
     result = calibrate(folder, device, settings, engine="sosfilt", overwrite=overwrite, progress=progress, tell=tell)
     correction = result.design.correction
     comparison = verification_report(result.verification, correction).comparison
     assert comparison
-    picture = overview(comparison, "A simulated ported speaker in a room, corrected with --use music --cut-modes")
+    picture = overview(comparison, "A simulated ported speaker in a room, corrected for music, with its room modes cut")
     write_output(Path(folder, DEMO_PICTURE), picture, PURPOSE, overwrite=overwrite)
     for name, clip in zip(DEMO_CLIPS, _clips(speaker, correction), strict=True):
         write_wav(Path(folder, name), clip[:, None], _RATE, "PCM_24", purpose=PURPOSE, overwrite=overwrite)

@@ -17,6 +17,7 @@ from equalizer.formats.files import PathLike
 from equalizer.progress import Progress, silent
 from equalizer.report.content import Comparison, Report, Table, without_empty_columns
 from equalizer.report.page import write_report
+from equalizer.report.sources import measurement_sources
 from equalizer.workflows.inputs import ResponseSource, as_seats, check_outputs, reading_notes, reading_warnings
 from equalizer.workflows.speakers import arranged
 
@@ -33,7 +34,45 @@ def design_correction(
 ) -> Design:
     """Design a correction for one response, or for several microphone positions of the same speakers.
 
-    The result's `correction` may do nothing, if nothing is needed or nothing is safe; `verdict` says so.
+    Parameters
+    ----------
+    responses : Response, path, or a list of them
+        One for each position, with a channel for each speaker.
+    settings : DesignSettings, optional
+        By default an allpass cascade for video, with its band and size chosen from the measurement.
+    speakers : sequence of int, optional
+        Which speaker, from 1, each measured channel is in turn, repeated for each position: (1, 2) takes files as
+        left, right, left, right. By default each response is another position.
+    report, figures : path, optional
+        An HTML report to write, and a folder for its plots as PNG files.
+    overwrite : bool
+        Replace files that are in the way. By default, any that we did not write becomes a numbered backup.
+    progress : callable, optional
+        Called with what is being done and the fraction of it that is complete.
+
+    Returns
+    -------
+    Design
+        `correction` is the filter. It does nothing if nothing is needed or nothing is safe, and `verdict` says so.
+        `notes` and `warnings` are sentences. Each of `assessments` predicts for one `channel` and `position`, as
+        (before, after), `late_ms`, `spread_ms`, `focus`, `pre_ringing_db` and `pre_echo_db`, and has the one number
+        `left_out_focus`. A figure that does not apply is None.
+
+    Raises
+    ------
+    InputError
+        If a response cannot be used, the responses' channels do not fit together, or the settings conflict.
+    EqualizerError
+        If a file cannot be written.
+
+    Examples
+    --------
+    >>> settings = equalizer.DesignSettings(band_hz=(500, 16000), sections=16)
+    >>> design = equalizer.design_correction("response.wav", settings)
+    >>> before_ms, after_ms = design.assessments[0].spread_ms
+    >>> bool(after_ms <= before_ms)
+    True
+    >>> design.correction.save("designed.yaml")
     """
     sources = list(responses) if isinstance(responses, list | tuple) else [responses]
     check_outputs(sources, report, folder=figures)
@@ -48,7 +87,7 @@ def design_correction(
         warnings=(*reading_warnings(read), *doubts, *result.warnings),
     )
     if report or figures:
-        write_report(design_report(result, measured[0]), report, figures, overwrite=overwrite)
+        write_report(design_report(result, *measured), report, figures, overwrite=overwrite)
     return result
 
 
@@ -70,23 +109,34 @@ def predicted_comparison(correction: Correction, response: Response) -> Comparis
     )
 
 
-def design_report(result: Design, response: Response) -> Report:
-    several_positions = any(row.position > 1 for row in result.assessments)
+def design_report(result: Design, *positions: Response) -> Report:
+    first, *others = (predicted_comparison(result.correction, response) for response in positions)
     return Report(
         title="Designed correction",
         verdict=result.verdict,
-        notes=(*result.notes, size_note(result.correction), *["The figures show position 1."] * several_positions),
+        sources=measurement_sources(positions),
+        notes=(*result.notes, size_note(result.correction)),
         warnings=result.warnings,
         table=design_table(result),
-        comparison=predicted_comparison(result.correction, response),
+        comparison=first,
+        other_positions=tuple(others),
         correction=result.correction,
     )
 
 
 def size_note(correction: Correction) -> str:
-    sizes = [" and ".join(stage.size() for stage in own.stages) or "0 sections" for own in correction.channels]
-    size = sizes[0] if len(set(sizes)) == 1 else f"{'; '.join(sizes)}, by channel,"
-    return f"The filter has {size} at {correction.sample_rate} Hz, and adds {correction.latency_ms:.2f} ms of latency."
+    channels_of: dict[str, list[str]] = {}
+    for number, own in enumerate(correction.channels, start=1):
+        size = " and ".join(stage.size() for stage in own.stages) or "0 sections"
+        channels_of.setdefault(size, []).append(str(number))
+    rate, latency = f"{correction.sample_rate} Hz", f"adds {correction.latency_ms:.2f} ms of latency"
+    if len(channels_of) == 1:
+        return f"The filter has {size} at {rate}, and {latency}."
+    each = [
+        f"Channels {', '.join(others)} and {last} have {size}." if others else f"Channel {last} has {size}."
+        for size, (*others, last) in channels_of.items()
+    ]
+    return " ".join([f"The filter runs at {rate} and {latency}.", *each])
 
 
 def design_table(result: Design) -> Table:

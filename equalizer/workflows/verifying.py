@@ -5,8 +5,6 @@ from functools import partial
 
 from equalizer.audio.device import Device
 from equalizer.design.speaker.band_plan import describe
-from equalizer.dsp import summation
-from equalizer.dsp.arrays import decibels
 from equalizer.dsp.correction import (
     Correction,
     changes_timing,
@@ -16,7 +14,6 @@ from equalizer.dsp.correction import (
 from equalizer.dsp.delay_curve import subwoofers_in
 from equalizer.dsp.refit import for_rate
 from equalizer.dsp.safe_band import FRAGILE_ABOVE_HZ
-from equalizer.dsp.smoothing import log_grid
 from equalizer.dsp.windows import Window
 from equalizer.errors import InputError
 from equalizer.formats.files import PathLike
@@ -24,13 +21,15 @@ from equalizer.measure.deconvolve import Measurement
 from equalizer.measure.session import Rig, measure_once
 from equalizer.measure.stimulus import SweepSettings, highest_hz
 from equalizer.progress import Progress, Tell, quiet, silent
-from equalizer.report.content import Comparison, Report, SumCurves, Table, without_empty_columns
+from equalizer.report.content import Comparison, Report, Table, without_empty_columns
 from equalizer.report.page import write_report
+from equalizer.report.sources import filter_sources, measurement_sources
 from equalizer.stream.engines.choice import resolve_engine
 from equalizer.stream.live.mixer import mixer_path
-from equalizer.workflows.inputs import CorrectionSource, as_correction, check_outputs, simulation_notes
+from equalizer.workflows.inputs import CorrectionSource, as_correction, check_outputs, paths_among, simulation_notes
 from equalizer.workflows.judging import Verification, as_heard, judge
 from equalizer.workflows.measuring import ready_rig
+from equalizer.workflows.sum_report import alignment_settings, output_names, sum_curves
 
 
 def verify(
@@ -50,8 +49,56 @@ def verify(
 ) -> Verification:
     """Measure without and with the correction, through the live path, and compare with its prediction.
 
-    A filter with several channels is played on outputs 1, 2 and so on, unless `sweep` names as many speakers.
-    The sweep never goes beyond what the filter's own measurement played.
+    Parameters
+    ----------
+    correction : Correction or path
+        The filter, or its file.
+    device : SoundCard or SimulatedDevice
+        What plays and records.
+    sweep : SweepSettings, optional
+        By default 5 s at -20 dBFS. A filter with several channels is played on outputs 1, 2 and so on, unless this
+        names as many speakers. The sweep never goes beyond what the filter's own measurement played.
+    engine : {"auto", "numba", "sosfilt", "lfilter"}
+        What runs the filter. "auto" is numba if that is installed, and otherwise sosfilt.
+    mic_channel : int
+        The microphone's input, from 1.
+    loopback_channel : int, optional
+        An input, from 1, that is wired to an output as a timing reference. By default there is none.
+    mic_calibration : path, optional
+        The microphone's calibration file. By default it is taken as flat.
+    report, figures : path, optional
+        An HTML report to write, and a folder for its plots as PNG files.
+    overwrite : bool
+        Replace files that are in the way. By default, any that we did not write becomes a numbered backup.
+    progress : callable, optional
+        Called with what is being done and the fraction of it that is complete.
+    tell : callable, optional
+        Called with a sentence for the user while the work goes on.
+
+    Returns
+    -------
+    Verification
+        `passed` is False if the filter fell short, which raises nothing; `verdict` says why. `before` and `after`
+        are the measurements. Each of `channels` has `late_ms` as (before, after), `spread_before_ms`,
+        `spread_after_ms`, `focus_before`, `focus_after`, `prediction_error_ms`, `magnitude_change_db`, `shortfall`,
+        and the delays `before_ms`, `after_ms` and `predicted_ms` over `frequency_hz`. `loss_db` is an alignment's
+        loss as (before, after), and otherwise None.
+
+    Raises
+    ------
+    InputError
+        If the filter cannot be read, or the sweep's speakers or band do not fit it.
+    DeviceError
+        If the audio device fails.
+    EqualizerError
+        If the sweep cannot be measured, or a file cannot be written.
+
+    Examples
+    --------
+    >>> sweep = equalizer.SweepSettings(seconds=1)
+    >>> check = equalizer.verify("filter.yaml", equalizer.SimulatedDevice(), sweep, engine="sosfilt")
+    >>> check.verdict.startswith("Passed" if check.passed else "Fell short")
+    True
     """
     check_outputs([correction, mic_calibration], report, folder=figures)
     running = for_rate(as_correction(correction), device.sample_rate)
@@ -66,7 +113,8 @@ def verify(
     before = measure_once(rig, progress, activity="Measuring without the correction")
     result = verify_against(running, rig, before, engine, progress)
     if report or figures:
-        write_report(verification_report(result, running), report, figures, overwrite=overwrite)
+        name = next((path.name for path in paths_among([correction])), None)
+        write_report(verification_report(result, running, name), report, figures, overwrite=overwrite)
     return result
 
 
@@ -115,18 +163,15 @@ def verification_table(result: Verification) -> Table:
     return without_empty_columns([headings, *rows]) if rows else []
 
 
-def verification_report(result: Verification, correction: Correction) -> Report:
+def verification_report(result: Verification, correction: Correction, filter_name: str | None = None) -> Report:
     responses, comparison, curves = (result.before.response, result.after.response), None, None
-    if total := correction.predicted_sum:
-        hz = log_grid((total.band_hz[0] / 2, total.band_hz[1] * 2), 48)
-        (was, perfect), (now, _) = (summation.sums(summation.spectra([r], hz), total.mains) for r in responses)
-        curves = SumCurves(
-            hz,
-            decibels(was).mean(axis=0),
-            decibels(now).mean(axis=0),
-            decibels(perfect).mean(axis=0),
-            "After (measured)",
+    settings: Table = []
+    if (total := correction.predicted_sum) and result.loss_db:
+        names = output_names(responses[:1], total.mains)
+        curves = sum_curves(
+            responses[:1], responses[1:], total, names=names, after_label="After (measured)", loss_db=result.loss_db
         )
+        settings = alignment_settings(correction, names)
     if result.channels:
         stored, before = correction.predicted_delay, as_heard(responses[0], correction)
         filters = filters_for(correction, responses[0].channel_count)
@@ -145,6 +190,8 @@ def verification_report(result: Verification, correction: Correction) -> Report:
         title="Verification",
         verdict=result.verdict,
         passed=result.passed,
+        sources=filter_sources(correction, filter_name) | measurement_sources(responses),
+        settings=settings,
         notes=simulation_notes(responses),
         warnings=tuple(dict.fromkeys((*result.before.warnings, *result.after.warnings))),
         table=verification_table(result),

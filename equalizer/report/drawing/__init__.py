@@ -1,0 +1,1 @@
+"""A chart as plain numbers, and the two ways of drawing one. Nothing here knows about loudspeakers."""

@@ -1,0 +1,79 @@
+"""Charts as a PNG file, by matplotlib."""
+
+import io
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+
+from equalizer.report.drawing.chart import AREA_OPACITY, FAINT, GRID, Chart, Shading
+
+# In inches. The margins are fixed, since fitting them to the text would draw everything twice.
+_WIDTH, _ROW_HEIGHT, _HEADING_HEIGHT, _SCALE_WIDTH = 10, 3.5, 0.35, 0.7
+_LEFT, _RIGHT, _ABOVE, _BELOW = 0.75, 0.2, 0.35, 0.55
+_POINTS_PER_PIXEL = 0.75
+
+
+def charts_png(rows: Sequence[Sequence[Chart]], heading: str = "") -> bytes:
+    height = len(rows) * _ROW_HEIGHT + _HEADING_HEIGHT * bool(heading)
+    figure = Figure(figsize=(_WIDTH, height))
+    figure.suptitle(heading, fontsize=13, y=1 - 0.1 / height, parse_math=False)
+    for from_bottom, row in enumerate(reversed(rows)):
+        cell = (_WIDTH - _SCALE_WIDTH * bool(row[-1].shading)) / len(row)
+        bottom, tall = (from_bottom * _ROW_HEIGHT + _BELOW) / height, (_ROW_HEIGHT - _ABOVE - _BELOW) / height
+        for column, chart in enumerate(row):
+            axes = figure.add_axes(((column * cell + _LEFT) / _WIDTH, bottom, (cell - _LEFT - _RIGHT) / _WIDTH, tall))
+            _draw(axes, chart)
+        if shading := row[-1].shading:
+            _colour_scale(figure.add_axes((1 - (_SCALE_WIDTH + 0.05) / _WIDTH, bottom, 0.012, tall)), shading)
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
+    return buffer.getvalue()
+
+
+def _draw(axes: Axes, chart: Chart) -> None:
+    """Both axes run from 0 to 1, since the chart places its own values."""
+    x, y = chart.x, chart.y
+    if shading := chart.shading:
+        _shade(axes, shading.cells, shading.colours)
+    else:
+        axes.grid(color=GRID)
+    for line in chart.lines:
+        axes.plot(
+            x.place(line.x),
+            y.place(line.y),
+            color=line.colour,
+            label=line.label,
+            linestyle=line.stroke,
+            linewidth=_POINTS_PER_PIXEL * line.width,
+            marker="o" if line.dots else "",
+            markersize=line.width + 2,
+            alpha=FAINT if line.faint else 1,
+        )
+    for area in chart.areas:
+        edges = x.place(area.x), y.place(area.low), y.place(area.high)
+        axes.fill_between(*edges, color=area.colour, alpha=AREA_OPACITY, linewidth=0, label=area.label)
+    axes.set_xticks(x.place(list(x.ticks)), list(x.ticks.values()))
+    axes.set_yticks(y.place(list(y.ticks)), list(y.ticks.values()))
+    axes.set(xlim=(0, 1), ylim=(0, 1), xlabel=x.label, ylabel=y.label, aspect="equal" if chart.square else "auto")
+    axes.set_title(chart.title, loc="left", fontweight="bold", fontsize=11, y=1, parse_math=False)
+    axes.spines[["top", "right"]].set_visible(False)
+    if any(line.label for line in chart.lines):
+        legend = axes.legend(fontsize=8, framealpha=0.85, edgecolor="none", loc="lower right" if shading else "best")
+        for text in legend.get_texts():
+            text.set_parse_math(False)  # a speaker's name may hold dollar signs
+
+
+def _shade(axes: Axes, cells: np.ndarray, colours: Sequence[str]) -> None:
+    palette = ListedColormap(list(colours))(np.arange(len(colours)), bytes=True)
+    axes.imshow(palette[cells], extent=(0, 1, 0, 1), aspect="auto", interpolation="nearest")
+
+
+def _colour_scale(axes: Axes, shading: Shading) -> None:
+    _shade(axes, np.arange(len(shading.colours) - 1, 0, -1)[:, None], shading.colours)
+    axes.set_yticks(np.linspace(0, 1, len(shading.edges)), map(str, shading.edges))
+    axes.set(xticks=[], ylabel=shading.label)
+    axes.yaxis.tick_right()
+    axes.yaxis.set_label_position("right")

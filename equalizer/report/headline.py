@@ -1,0 +1,78 @@
+"""The one sentence that a report opens with."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from equalizer.dsp.audibility import BASS_THRESHOLD_MS, audibility
+from equalizer.report.content import Report
+from equalizer.report.speakers import Speaker
+
+_SAME_WITHIN_MS = 0.5  # a design may move the bass this far without aiming at it
+_THRESHOLD = f"the {BASS_THRESHOLD_MS:g} ms or so that can be heard"
+
+
+def headline(report: Report, speakers: Sequence[Speaker]) -> str:
+    if report.passed is False:
+        finding = report.verdict.split(". ")[0].removeprefix("Fell short").removesuffix(".")
+        return f"The filter failed its check{finding}."
+    is_measured, clauses = bool(report.passed), []
+    if curves := report.sum_curves:
+        was_db, now_db = curves.loss_db
+        clauses.append(
+            f"main and subwoofer lost {was_db:.1f} dB by cancelling each other and "
+            f"{'now' if is_measured else 'should now'} lose {now_db:.1f} dB"
+        )
+    if speakers and late_ms(speakers):
+        clauses.append(_on_the_bass(speakers, is_measured, is_alone=not curves))
+    elif speakers and not curves:
+        clauses.append(_on_the_delay(speakers, is_measured))
+    if not clauses:
+        return report.verdict
+    sentence = "the filter passed its check: " * is_measured + "; ".join(clauses)
+    return f"{sentence[0].upper()}{sentence[1:]}."
+
+
+def late_ms(speakers: Sequence[Speaker]) -> list[float]:
+    """For each side, the average over speakers and positions. Empty if none plays bass."""
+    sides = [[one.late_ms for speaker in speakers for one in speaker.arrivals(side)] for side in (0, -1)]
+    return [float(np.mean(side)) for side in sides[: len(speakers[0].view.sides)] if side]
+
+
+def is_about_the_bass(speakers: Sequence[Speaker]) -> bool:
+    """Not if there is none, or if the filter corrects only what lies above it."""
+    late = late_ms(speakers)
+    return bool(late) and not (_is_corrected(speakers) and abs(late[0] - late[-1]) < _SAME_WITHIN_MS)
+
+
+def _is_corrected(speakers: Sequence[Speaker]) -> bool:
+    return any(len(one.view.sides) > 1 and (0, np.inf) not in one.view.uncorrected_hz for one in speakers)
+
+
+def _on_the_bass(speakers: Sequence[Speaker], is_measured: bool, *, is_alone: bool) -> str:
+    """A clause that `is_alone` in the sentence must also say what the filter does, if the bass does not show that."""
+    late = late_ms(speakers)
+    was, now, is_audible = late[0], late[-1], late[-1] > BASS_THRESHOLD_MS
+    amount = f"{now:.1f} ms late" + " on average" * (sum(len(speaker.arrivals(0)) for speaker in speakers) > 1)
+    against = f"{'over' if is_audible else 'under'} {_THRESHOLD}"
+    if len(late) == 1:
+        return f"the bass is {amount}, {against}"
+    if abs(was - now) < _SAME_WITHIN_MS:
+        done = "the timing is left alone, so "
+        if _is_corrected(speakers):
+            done = f"the delay is evened out higher up, {'but' if is_audible else 'and'} "
+        return f"{done * is_alone}the bass stays {amount}, {against}"
+    link = {(True, True): "still ", (False, False): "both "}.get((was > BASS_THRESHOLD_MS, is_audible), "")
+    becomes = "is now" if is_measured else "should now be"
+    return f"the bass was {was:.1f} ms late and {becomes} {amount}, {link}{against}"
+
+
+def _on_the_delay(speakers: Sequence[Speaker], is_measured: bool) -> str:
+    sides = [[speaker.view.sides[side].traces for speaker in speakers] for side in (0, -1)]
+    was, now = (max(np.abs(trace.delay_ms).max() for trace in side) for side in sides)
+    is_audible = any(audibility(trace.frequency_hz, trace.delay_ms).max() >= 1 for trace in sides[1])
+    heard = "which may be heard" if is_audible else "which is too little to hear"
+    if not _is_corrected(speakers):
+        return f"the sound is up to {now:.1f} ms out of step, {heard}"
+    becomes = "is now" if is_measured else "should now be"
+    return f"the sound was up to {was:.1f} ms out of step and {becomes} up to {now:.1f} ms, {heard}"

@@ -1,0 +1,42 @@
+"""What a report was made from, in words."""
+
+from collections.abc import Sequence
+from datetime import datetime
+
+from equalizer.dsp.correction import Correction
+from equalizer.dsp.response import Response
+
+
+def local_time(moment: datetime) -> str:
+    return f"{moment.astimezone():%Y-%m-%d %H:%M %Z}"
+
+
+def _date(stated: object) -> str:
+    try:
+        return local_time(datetime.fromisoformat(str(stated)))
+    except (ValueError, OverflowError, OSError):  # it comes from a file, and may be anything
+        return str(stated)
+
+
+def measurement_sources(responses: Sequence[Response]) -> dict[str, str]:
+    """Only what is known."""
+
+    def stated(detail: str) -> list[str]:
+        return sorted({str(response.details[detail]) for response in responses if detail in response.details})
+
+    files = [response.file_name for response in responses if response.file_name]
+    dates = list(map(_date, stated("date")))
+    facts = {
+        "Measurements" if len(set(files)) > 1 else "Measurement": ", ".join(dict.fromkeys(files)),
+        "Played on": ", ".join(stated("output")),
+        "Recorded with": ", ".join(stated("input")),
+        "Simulated": "not measured on hardware" * any(response.details.get("simulated") for response in responses),
+        "Measured": " to ".join(dict.fromkeys(dates[:1] + dates[-1:])),
+    }
+    return {name: text for name, text in facts.items() if text}
+
+
+def filter_sources(correction: Correction, file_name: str | None) -> dict[str, str]:
+    origin = correction.origin
+    facts = {"Filter": file_name, "Designed from": ", ".join(dict.fromkeys(origin.files))}
+    return {name: text for name, text in facts.items() if text}

@@ -1,0 +1,205 @@
+"""The charts of a speaker, or of a pair that share their plots."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from equalizer.dsp import audibility, hearing
+from equalizer.dsp.arrays import Array
+from equalizer.report.drawing.axis import Axis, compressed_axis, frequency_axis, linear_axis
+from equalizer.report.drawing.chart import GREY, Area, Chart, Line, Shading
+from equalizer.report.speakers import Speaker
+from equalizer.report.time_frequency import RANGE_DB, SHOWN_MS
+from equalizer.report.traces import BASS_TOP_HZ
+from equalizer.report.views import BassArrival, Side
+
+# Warm is before and cool is after; the second speaker of a pair has the lighter of each.
+BEFORE, AFTER = ("#d9531e", "#e3a008"), ("#1559b0", "#14a896")
+_MEASURED = (AFTER[0], BEFORE[0])
+_LINEAR_WITHIN_MS = 2  # beyond this the delay's axis is logarithmic, or the bass would flatten the crossovers
+_DOT_ROOM = 1.05  # a ratio of frequencies that keeps the outer dots off the frame
+_LEVEL_RANGE_DB = 50  # as is usual for a loudspeaker's response
+# Finest at the top, where the band's main swell is to be placed.
+_LEVELS_DB = (-RANGE_DB, -50, -40, -30, -20, -12, -6, -3, -1, 0)
+_SHADES = ("#ffffff", "#fcf6b8", "#fec488", "#fc8961", "#e75263", "#b73779", "#832681", "#51127c", "#1d1147", "#000004")
+_WAVEFORMS = {"impulse": "Impulse", "bass_impulse": f"Impulse below {BASS_TOP_HZ} Hz", "step": "Step"}
+_AFTER_THE_PULSE = "ms after the pulse"
+
+
+@dataclass(frozen=True, eq=False)
+class _Curve:
+    """One speaker, before or after."""
+
+    speaker: Speaker
+    index: int
+    colour: str
+    label: str
+
+    @property
+    def side(self) -> Side:
+        return self.speaker.view.sides[self.index]
+
+
+def _curves(pair: Sequence[Speaker]) -> Iterator[_Curve]:
+    sides = pair[0].view.sides
+    for index, colours in enumerate((BEFORE, AFTER) if len(sides) > 1 else (_MEASURED,)):
+        for speaker, colour in zip(pair, colours, strict=False):
+            label = sides[index].label
+            if len(pair) > 1:
+                label = f"{speaker.name}, {label.lower()}" if len(sides) > 1 else speaker.name
+            yield _Curve(speaker, index, colour, label)
+
+
+def _faint(x: Array, y: Array, colour: str) -> Line:
+    return Line(x, y, colour, width=1, faint=True)
+
+
+def _other_positions(pair: Sequence[Speaker]) -> list[Line]:
+    """Only an entry in the legend."""
+    return [Line([], [], GREY, "Other positions", width=1, faint=True)] * bool(pair[0].elsewhere)
+
+
+def _uncorrected(pair: Sequence[Speaker], x: Axis, y: Axis) -> tuple[Area, ...]:
+    """Where none of them was corrected."""
+    inside = [x.limits]
+    for speaker in pair:
+        shared = [(max(a[0], b[0]), min(a[1], b[1])) for a in inside for b in speaker.view.uncorrected_hz]
+        inside = [(low, high) for low, high in shared if low < high]
+    return tuple(Area(band, *y.limits, GREY, "" if n else "Timing not corrected") for n, band in enumerate(inside))
+
+
+def _average(arrivals: Sequence[BassArrival], colour: str, label: str) -> Line:
+    hz, ms = (np.concatenate([getattr(one, name) for one in arrivals]) for name in ("frequency_hz", "arrival_ms"))
+    bands, late_ms = np.unique(hz), np.mean([one.late_ms for one in arrivals])
+    means = [ms[hz == band].mean() for band in bands]
+    return Line(bands, means, colour, f"{label}: {late_ms:.1f} ms", width=2.5, dots=True)
+
+
+def bass_arrival(speakers: Sequence[Speaker]) -> Chart:
+    """More than a pair are drawn as their average. At least one must play bass."""
+    speakers = [speaker for speaker in speakers if speaker.arrivals(0)]
+    many, lines, faint = len(speakers) > 2, [], []
+    for curve in _curves(speakers[:1] if many else speakers):
+        group = speakers if many else [curve.speaker]
+        counted = [one for speaker in group for one in speaker.arrivals(curve.index)]
+        drawn = [one for speaker in group for one in speaker.arrivals(curve.index, everywhere=True)]
+        lines.append(_average(counted, curve.colour, curve.label + ", average" * many))
+        faint += [_faint(one.frequency_hz, one.arrival_ms, curve.colour) for one in drawn if len(drawn) > 1]
+    if faint:
+        each = " and ".join(["speaker"] * many + ["position"] * bool(speakers[0].elsewhere))
+        faint.append(Line([], [], GREY, f"Each {each}", width=1, faint=True))
+    x = frequency_axis(hearing.BASS_HZ[0] / _DOT_ROOM, hearing.BASS_HZ[-1] * _DOT_ROOM)
+    audible_ms = audibility.BASS_THRESHOLD_MS
+    lines += [*faint, Line(x.limits, [audible_ms] * 2, GREY, f"Audible from about {audible_ms:g} ms", "dashed", 1.5)]
+    shown_ms = np.concatenate([[0], *(np.asarray(line.y) for line in lines)])
+    margin_ms = 0.08 * np.ptp(shown_ms)
+    y = linear_axis("ms after the treble", shown_ms.min() - margin_ms, shown_ms.max() + margin_ms)
+    return Chart("How late the bass is, with the room", x, y, lines, _uncorrected(speakers, x, y))
+
+
+def delay(pair: Sequence[Speaker]) -> Chart:
+    lines, doubts = [], []
+    for curve in _curves(pair):
+        trace = curve.side.traces
+        hz, reach_ms = trace.frequency_hz, 2 * trace.uncertainty_ms
+        lines.append(Line(hz, trace.delay_ms, curve.colour, curve.label))
+        lines += [_faint(hz, seat[curve.index].delay_ms, curve.colour) for seat in curve.speaker.elsewhere]
+        doubts.append(Area(hz, trace.delay_ms - reach_ms, trace.delay_ms + reach_ms, curve.colour))
+    all_hz, all_ms = (np.concatenate([getattr(line, name) for line in lines]) for name in "xy")
+    x, hz = frequency_axis(all_hz.min(), all_hz.max()), np.geomspace(all_hz.min(), all_hz.max(), 100)
+    predictions = [speaker.view.predicted for speaker in pair if speaker.view.predicted]
+    lines += [Line(*one, "#000000", "" if n else "Predicted", "dotted", 1.5) for n, one in enumerate(predictions)]
+    threshold_ms = audibility.threshold_ms(hz)
+    lines += [*_other_positions(pair), Line(hz, threshold_ms, GREY, "Audible above this", "dashed", 1.5)]
+    label, limits = "ms after the treble", (min(1.2 * all_ms.min(), -0.15), 1.2 * max(all_ms.max(), threshold_ms.max()))
+    is_wide = limits[1] > 2 * _LINEAR_WITHIN_MS
+    y = compressed_axis(label, *limits, _LINEAR_WITHIN_MS) if is_wide else linear_axis(label, *limits)
+    title = "Excess group delay" if pair[0].view.target == "excess" else "Group delay"
+    return Chart(f"{title} of the direct sound", x, y, lines, (*doubts, *_uncorrected(pair, x, y)))
+
+
+def level_over_time(pair: Sequence[Speaker]) -> list[Chart]:
+    """One picture for each speaker and side, since pictures cannot be laid over each other."""
+    charts = []
+    for curve in (curve for speaker in pair for curve in _curves(pair) if curve.speaker is speaker):
+        picture = curve.speaker.view.time_frequency[curve.index]
+        hz, cells = picture.frequency_hz, np.digitize(picture.level_db.T[::-1], _LEVELS_DB[:-1])
+        half_cell = np.sqrt(hz[1] / hz[0])
+        x = frequency_axis(hz[0] / half_cell, hz[-1] * half_cell)
+        lines = [
+            Line(hz, picture.perfect_ms, "#19d3e6", "On time"),
+            Line(x.limits, [-hearing.MASKED_MS] * 2, GREY, "Pre-echo is below this", "dashed", 1.5),
+        ]
+        shading = Shading(cells, _SHADES, _LEVELS_DB, "dB against the band's loudest")
+        charts.append(Chart(curve.label, x, linear_axis(_AFTER_THE_PULSE, *SHOWN_MS), lines, shading=shading))
+    return charts
+
+
+def _wide_axis(pair: Sequence[Speaker]) -> Axis:
+    hz = np.concatenate([speaker.view.sides[0].traces.wide_hz for speaker in pair])
+    return frequency_axis(hz.min(), hz.max())
+
+
+def level(pair: Sequence[Speaker]) -> Chart:
+    lines = []
+    for curve in _curves(pair):
+        trace = curve.side.traces
+        is_under = curve.index < len(curve.speaker.view.sides) - 1  # and would be hidden where the level is unchanged
+        lines.append(Line(trace.wide_hz, trace.magnitude_db, curve.colour, curve.label, width=3.5 if is_under else 1.5))
+        lines += [_faint(trace.wide_hz, seat[curve.index].level_db, curve.colour) for seat in curve.speaker.elsewhere]
+    top_db = max(np.max(line.y) for line in lines) + 3
+    y = linear_axis("dB", top_db - _LEVEL_RANGE_DB, top_db)
+    return Chart("Level, with the room", _wide_axis(pair), y, lines + _other_positions(pair))
+
+
+def level_change(pair: Sequence[Speaker]) -> Chart:
+    lines = []
+    for speaker, colour in zip(pair, AFTER, strict=False):
+        (before, after), (low, high) = (side.traces for side in speaker.view.sides), speaker.view.plays_hz
+        playing = (before.wide_hz >= low) & (before.wide_hz <= high)  # elsewhere it would compare two noises
+        change_db = (after.magnitude_db - before.magnitude_db)[playing]
+        lines.append(Line(before.wide_hz[playing], change_db, colour, speaker.name * (len(pair) > 1)))
+    changes_db = np.concatenate([[-1, 1], *(np.asarray(line.y) for line in lines)])
+    y = linear_axis("dB", changes_db.min() - 1, changes_db.max() + 1)
+    return Chart("Change in level", _wide_axis(pair), y, lines)
+
+
+def phase_line(hz: Array, degrees: Array, colour: str, label: str) -> Line:
+    """Broken where it wraps."""
+    wraps = np.flatnonzero(np.abs(np.diff(degrees)) > 180) + 1
+    return Line(np.insert(hz, wraps, hz[wraps]), np.insert(degrees, wraps, np.nan), colour, label)
+
+
+def phase_axis() -> Axis:
+    return linear_axis("Degrees", -185, 185, step=90)
+
+
+def phase(pair: Sequence[Speaker]) -> Chart:
+    lines = [phase_line(c.side.traces.wide_hz, c.side.traces.phase_degrees, c.colour, c.label) for c in _curves(pair)]
+    return Chart("Phase of the direct sound", _wide_axis(pair), phase_axis(), lines)
+
+
+def waveform(pair: Sequence[Speaker], name: str, *, close_up: bool = False) -> Chart:
+    """`name` is a field of `Traces`. Each speaker is scaled to its own peak."""
+    lines = []
+    for curve in _curves(pair):
+        trace = curve.side.traces
+        peak = max(np.abs(getattr(side.traces, name)).max() for side in curve.speaker.view.sides)
+        reach_ms = trace.close_up_ms if close_up else np.inf
+        shown = (trace.time_ms >= -reach_ms / 2) & (trace.time_ms <= reach_ms)
+        height = getattr(trace, name)[shown] / peak
+        lines.append(Line(trace.time_ms[shown], height, curve.colour, curve.label, width=1.5))
+    time_ms, heights = (np.concatenate([getattr(line, name) for line in lines]) for name in "xy")
+    x = linear_axis(_AFTER_THE_PULSE, time_ms.min(), time_ms.max())
+    y = linear_axis("Against the peak", heights.min() - 0.05, heights.max() + 0.05)
+    return Chart(_WAVEFORMS[name] + ", close up" * close_up, x, y, lines)
+
+
+def waveforms(pair: Sequence[Speaker]) -> list[list[Chart]]:
+    """Rows of a step and an impulse: the whole, and then the first moments if those are much shorter."""
+    view = pair[0].view
+    rows = [[waveform(pair, "step"), waveform(pair, "bass_impulse" if view.has_bass else "impulse")]]
+    if view.sides[0].traces.time_ms[-1] > 2 * view.sides[0].traces.close_up_ms:
+        rows.append([waveform(pair, name, close_up=True) for name in ("step", "impulse")])
+    return rows

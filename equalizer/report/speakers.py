@@ -1,0 +1,78 @@
+"""A report's speakers: each at every position, what it is called, and which two share a plot."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import PurePath
+
+from equalizer.dsp.response import Response
+from equalizer.report.content import Comparison
+from equalizer.report.views import BassArrival, ChannelView, Outline, channel_view, outlines
+
+
+@dataclass(frozen=True, eq=False)
+class Speaker:
+    """`view` is at the first position. `elsewhere` has the same sides at each other position.
+
+    Those count towards an average only if `is_averaged`: a prediction is not mixed with a measurement.
+    """
+
+    name: str
+    view: ChannelView
+    elsewhere: tuple[tuple[Outline, ...], ...] = ()
+    is_averaged: bool = True
+
+    def arrivals(self, side: int, *, everywhere: bool = False) -> list[BassArrival]:
+        others = [seat[side].bass for seat in self.elsewhere if everywhere or self.is_averaged]
+        return list(filter(None, [self.view.sides[side].bass, *others]))
+
+
+def speakers_in(positions: Sequence[Comparison]) -> list[Speaker]:
+    if not positions:
+        return []
+    first, *others = positions
+    is_averaged = all(other.after_label == first.after_label for other in others)
+    speakers = []
+    for channel, name in enumerate(speaker_names(first.before)):
+        view = channel_view(first, channel)
+        speakers.append(Speaker(name, view, tuple(outlines(other, view) for other in others), is_averaged))
+    return speakers
+
+
+def given_names(response: Response) -> list[str]:
+    """Each channel's own name, or else its file's if it had one to itself, or else an empty one."""
+    count = response.channel_count
+    files = (response.file_name or "").split(" + ")  # as `side_by_side` joins them
+    stems = [PurePath(file).stem for file in files] if len(files) == count else [""] * count
+    return [own or stem for own, stem in zip([*response.channel_names, *[""] * count], stems, strict=False)]
+
+
+def speaker_names(response: Response) -> list[str]:
+    names = given_names(response)
+    return [
+        f"{name} ({number})" if name and names.count(name) > 1 else name or f"Channel {number}"
+        for number, name in enumerate(names, start=1)
+    ]
+
+
+def _mirrors(name: str) -> set[str]:
+    """What the right-hand partner of "FL", "SLA" or "Left surround" may be called."""
+    return {
+        (name[: side.start()] + ("right" if len(side[0]) > 1 else "r") + name[side.end() :]).lower()
+        for side in re.finditer(r"(?i:left)|L|(?<![a-zA-Z])l(?![a-zA-Z])", name)
+    }
+
+
+def in_pairs(speakers: Sequence[Speaker]) -> list[list[Speaker]]:
+    """Left with right where the names tell, and the rest two by two. A subwoofer pairs only with another."""
+    pairs, rest = [], list(speakers)
+    for left in speakers:
+        right = next((other for other in rest if other.name.lower() in _mirrors(left.name)), None)
+        if right and left in rest:
+            pairs.append([left, right])
+            rest = [other for other in rest if other not in (left, right)]
+    top_hz = max((speaker.view.plays_hz[1] for speaker in speakers), default=0)
+    for is_low in (False, True):
+        alike = [one for one in rest if (one.view.plays_hz[1] < top_hz / 8) == is_low]  # as in `subwoofers_among`
+        pairs += [alike[start : start + 2] for start in range(0, len(alike), 2)]
+    return sorted(pairs, key=lambda pair: pair[0].view.channel)

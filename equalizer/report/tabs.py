@@ -1,0 +1,59 @@
+"""The plots under tabs, for one pair of speakers at a time. Radio buttons switch them, so no script is needed."""
+
+from collections.abc import Sequence
+from html import escape
+
+from equalizer.report import captions, speaker_charts, sum_charts
+from equalizer.report.content import SumCurves
+from equalizer.report.drawing.as_html import chart_html
+from equalizer.report.drawing.chart import Chart
+from equalizer.report.speakers import Speaker, in_pairs
+
+
+def captioned(charts: Sequence[Chart], caption: str) -> str:
+    return f'<div class="charts">{"".join(map(chart_html, charts))}</div><p class="caption">{escape(caption)}</p>'
+
+
+def _panels(pair: Sequence[Speaker], curves: SumCurves | None, with_bass: bool) -> dict[str, str]:
+    view, panels = pair[0].view, {}
+    if curves:
+        mains = [speaker.view.channel for speaker in pair]
+        each = [sum_charts.levels(curves, main) for main in mains if curves.mains > 1]
+        caption = f"{captions.PHASE_GAP} The other tabs show each main with the subwoofer playing along."
+        panels["Crossover"] = captioned([*each, sum_charts.phase_gap(curves, mains)], caption)
+    bass = [speaker_charts.bass_arrival(pair)] if with_bass and any(one.view.has_bass for one in pair) else []
+    change = [speaker_charts.level_change(pair)] if len(view.sides) > 1 else []
+    return panels | {
+        "Delay": captioned([speaker_charts.delay(pair), *bass], captions.DELAY + f" {captions.BASS}" * bool(bass)),
+        "Time-frequency": captioned(speaker_charts.level_over_time(pair), captions.time_frequency(view)),
+        "Step": captioned([chart for row in speaker_charts.waveforms(pair) for chart in row], captions.step(view)),
+        "Level": captioned([speaker_charts.level(pair), *change], captions.level(view)),
+        "Phase": captioned([speaker_charts.phase(pair)], captions.PHASE),
+    }
+
+
+def _switch(kind: str, labels: Sequence[str]) -> str:
+    """Shows the elements of class `kind`-N after it only while its Nth button is chosen. Paper shows them all."""
+    ids = [f"{kind}-{number}" for number in range(len(labels))]
+    rules = "".join(f"#{id_}:not(:checked)~* .{id_}{{display:none}}" for id_ in ids)
+    buttons = "".join(
+        f'<input type="radio" name="{kind}" id="{id_}"{" checked" * (id_ == ids[0])}>'
+        f'<label class="{kind}" for="{id_}">{escape(label)}</label>'
+        for id_, label in zip(ids, labels, strict=True)
+    )
+    return f'<style media="screen">{rules}</style>{buttons}<div class="break"></div>'
+
+
+def tabs_html(speakers: Sequence[Speaker], curves: SumCurves | None, *, with_bass: bool) -> str:
+    """`with_bass` adds each pair's bass to its delay, for when the opening picture does not show that."""
+    pairs = in_pairs(speakers)
+    names = [" and ".join(speaker.name for speaker in pair) for pair in pairs]
+    short_names = [name.replace(" and Channel ", " and ").replace("Channel ", "") for name in names]
+    panels = [_panels(pair, curves, with_bass) for pair in pairs]
+    sections = "".join(
+        f'<section class="pair-{pair} tab-{tab}"><h2>{escape(name)}: {heading.lower()}</h2>{content}</section>'
+        for pair, name in enumerate(names)
+        for tab, (heading, content) in enumerate(panels[pair].items())
+    )
+    choice = '<span class="prompt">Channels</span>' + _switch("pair", short_names) if len(pairs) > 1 else ""
+    return f'<div class="tabs">{choice}{_switch("tab", list(panels[0]))}<div class="panels">{sections}</div></div>'

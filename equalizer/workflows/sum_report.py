@@ -1,0 +1,81 @@
+"""What `align` and `verify` both report of a subwoofer alignment."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from equalizer.design.subwoofer.alignment import MOST_ALIGNING_SECTIONS
+from equalizer.dsp import allpass, summation
+from equalizer.dsp.correction import ChannelFilter, Correction, cascade_of
+from equalizer.dsp.delay_curve import usable_bands
+from equalizer.dsp.origin import SumPrediction
+from equalizer.dsp.response import Response
+from equalizer.dsp.smoothing import log_grid
+from equalizer.dsp.windows import Window
+from equalizer.report.content import Comparison, SumCurves, Table
+from equalizer.report.speakers import given_names
+
+
+def output_names(responses: Sequence[Response], mains: int) -> list[str]:
+    """For the channels of all these responses in turn: what each is, and its own name if it has one."""
+    given = [name for response in responses for name in given_names(response)]
+    kinds = [
+        f"{kind} {number}" if count > 1 else kind
+        for kind, count in (("Main", mains), ("Subwoofer", len(given) - mains))
+        for number in range(1, count + 1)
+    ]
+    return [f"{kind} ({name})" if name else kind for kind, name in zip(kinds, given, strict=True)]
+
+
+def sum_curves(
+    before: Sequence[Response],
+    after: Sequence[Response],
+    total: SumPrediction,
+    *,
+    names: list[str],
+    after_label: str,
+    loss_db: tuple[float, float],
+) -> SumCurves:
+    """`before` and `after` have one response for each position, with all the outputs as its channels."""
+    (low, high), mains = total.band_hz, total.mains
+    hz = log_grid((low / 2, min(high * 2, before[0].sample_rate / 2)), 48)
+    sums = [[summation.with_subwoofers(seat, mains) for seat in side] for side in (before, after)]
+    plays_hz = log_grid(usable_bands(sums[0][0], 0)[0])
+    return SumCurves(
+        frequency_hz=hz,
+        before=np.array([summation.spectra([seat], hz) for seat in before]),
+        after=np.array([summation.spectra([seat], hz) for seat in after]),
+        after_label=after_label,
+        names=names,
+        mains=mains,
+        band_hz=total.band_hz,
+        loss_db=loss_db,
+        together=tuple(
+            Comparison(
+                before=replace(was, channel_names=tuple(names[:mains])),
+                after=now,
+                after_label=after_label,
+                frequency_hz=plays_hz,
+                window=Window(),
+            )
+            for was, now in zip(*sums, strict=True)
+        ),
+    )
+
+
+def alignment_settings(correction: Correction, names: Sequence[str]) -> Table:
+    """All that one needs to enter the alignment in another processor."""
+    rate, rows = correction.sample_rate, []
+    for name, own in zip(names, correction.channels, strict=True):
+        polarity = "inverted" if own.polarity < 0 else "normal"
+        rows.append([name, f"{own.delay_samples * 1e3 / rate:.2f}", polarity, _allpasses(own, rate)])
+    return [["Speaker", "Delay, ms", "Polarity", "Second-order allpasses"], *rows]
+
+
+def _allpasses(channel: ChannelFilter, rate: int) -> str:
+    sos = cascade_of(channel)
+    if len(sos) > MOST_ALIGNING_SECTIONS or allpass.is_first_order(sos).any():
+        return f"{len(sos)} sections, with the delay correction"
+    settings = sorted(allpass.frequency_and_q(a1, a2, rate) for a1, a2 in sos[:, 4:])
+    return "\n".join(f"{hz:.1f} Hz, Q {q:.2f}" for hz, q in settings) or "none"
