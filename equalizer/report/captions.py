@@ -72,7 +72,9 @@ def time_frequency(view: ChannelView) -> str:
     return caption
 
 
-def level(view: ChannelView) -> str:
+def level(view: ChannelView, *, is_a_sum: bool) -> str:
     modes = "Narrow peaks in the bass are usually the room's modes. The scale is relative, and is not sound pressure."
     change = " Correcting the timing leaves the level alone, so a change is a mode cut, your EQ or a gain."
+    if is_a_sum:
+        return f"{modes} Around the crossover, the level rises where main and subwoofer add up better."
     return modes + change * (len(view.sides) > 1)

@@ -63,6 +63,7 @@ def _on_the_bass(speakers: Sequence[Speaker], is_measured: bool, *, is_alone: bo
             done = f"the delay is evened out higher up, {'but' if is_audible else 'and'} "
         return f"{done * is_alone}the bass stays {amount}, {against}"
     link = {(True, True): "still ", (False, False): "both "}.get((was > BASS_THRESHOLD_MS, is_audible), "")
+    link = "which is later, and " if now > was else link
     becomes = "is now" if is_measured else "should now be"
     return f"the bass was {was:.1f} ms late and {becomes} {amount}, {link}{against}"
 

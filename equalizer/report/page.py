@@ -46,8 +46,10 @@ def _html(report: Report, speakers: Sequence[Speaker]) -> str:
     if report.settings:
         body.append(f"<h2>The alignment's settings</h2>{_table(report.settings)}")
     if speakers:
-        opens_with_each_bass = len(speakers) <= 2 and _opens_with_the_bass(report, speakers)
-        body.append(tabs_html(speakers, report.sum_curves, with_bass=not opens_with_each_bass))
+        # The tabs do not begin by repeating the opening picture.
+        on_bass, bass_count = _opens_with_the_bass(report, speakers), sum(one.view.has_bass for one in speakers)
+        open_at = None if on_bass or report.sum_curves else "Step"
+        body.append(tabs_html(speakers, report.sum_curves, with_bass=not on_bass or bass_count > 2, open_at=open_at))
         body.append(f'<p class="caption">{_how_to_read(report)}</p>')
     body += _details(report, speakers)
     style = resources.files(__package__).joinpath("report.css").read_text()
@@ -113,7 +115,7 @@ def _with_names(table: Table, speakers: Sequence[Speaker]) -> Table:
     """A first column of channel numbers gets their names too."""
     if len(speakers) < 2 or not table:
         return table
-    names = {str(n): f"{n}: {one.name}" for n, one in enumerate(speakers, start=1) if one.name != f"Channel {n}"}
+    names = {str(n): f"{n}: {one.name}" for n, one in enumerate(speakers, start=1) if "Channel" not in one.name}
     return [[names.get(first, first), *rest] for first, *rest in table]
 
 

@@ -30,9 +30,10 @@ def measurement_sources(responses: Sequence[Response]) -> dict[str, str]:
         "Measurements" if len(set(files)) > 1 else "Measurement": ", ".join(dict.fromkeys(files)),
         "Played on": ", ".join(stated("output")),
         "Recorded with": ", ".join(stated("input")),
-        "Simulated": "not measured on hardware" * any(response.details.get("simulated") for response in responses),
         "Measured": " to ".join(dict.fromkeys(dates[:1] + dates[-1:])),
     }
+    if any(response.details.get("simulated") for response in responses):
+        facts["Measured"] = f"in simulation, not on hardware. {facts['Measured']}".strip()
     return {name: text for name, text in facts.items() if text}
 
 

@@ -1,7 +1,7 @@
 """The charts of a speaker, or of a pair that share their plots."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,8 +18,10 @@ from equalizer.report.views import BassArrival, Side
 BEFORE, AFTER = ("#d9531e", "#e3a008"), ("#1559b0", "#14a896")
 _MEASURED = (AFTER[0], BEFORE[0])
 _LINEAR_WITHIN_MS = 2  # beyond this the delay's axis is logarithmic, or the bass would flatten the crossovers
+_TREBLE_FROM_HZ = 4000  # a woofer's delay counts from its own top octaves, which are no treble
 _DOT_ROOM = 1.05  # a ratio of frequencies that keeps the outer dots off the frame
 _LEVEL_RANGE_DB = 50  # as is usual for a loudspeaker's response
+_UNSEEN_DB = 0.4  # the width of a line on that scale
 # Finest at the top, where the band's main swell is to be placed.
 _LEVELS_DB = (-RANGE_DB, -50, -40, -30, -20, -12, -6, -3, -1, 0)
 _SHADES = ("#ffffff", "#fcf6b8", "#fec488", "#fc8961", "#e75263", "#b73779", "#832681", "#51127c", "#1d1147", "#000004")
@@ -112,7 +114,8 @@ def delay(pair: Sequence[Speaker]) -> Chart:
     lines += [Line(*one, "#000000", "" if n else "Predicted", "dotted", 1.5) for n, one in enumerate(predictions)]
     threshold_ms = audibility.threshold_ms(hz)
     lines += [*_other_positions(pair), Line(hz, threshold_ms, GREY, "Audible above this", "dashed", 1.5)]
-    label, limits = "ms after the treble", (min(1.2 * all_ms.min(), -0.15), 1.2 * max(all_ms.max(), threshold_ms.max()))
+    label = "ms after the treble" if hz[-1] > _TREBLE_FROM_HZ else "ms after the top octaves"
+    limits = (min(1.2 * all_ms.min(), -0.15), 1.2 * max(all_ms.max(), threshold_ms.max()))
     is_wide = limits[1] > 2 * _LINEAR_WITHIN_MS
     y = compressed_axis(label, *limits, _LINEAR_WITHIN_MS) if is_wide else linear_axis(label, *limits)
     title = "Excess group delay" if pair[0].view.target == "excess" else "Group delay"
@@ -141,12 +144,23 @@ def _wide_axis(pair: Sequence[Speaker]) -> Axis:
     return frequency_axis(hz.min(), hz.max())
 
 
+def _level_change_db(speaker: Speaker) -> tuple[Array, Array]:
+    """(Hz, dB) where the speaker plays. Elsewhere it would compare two noises."""
+    (low, high), before, after = speaker.view.plays_hz, speaker.view.sides[0].traces, speaker.view.sides[-1].traces
+    playing = (before.wide_hz >= low) & (before.wide_hz <= high)
+    return before.wide_hz[playing], (after.magnitude_db - before.magnitude_db)[playing]
+
+
 def level(pair: Sequence[Speaker]) -> Chart:
-    lines = []
-    for curve in _curves(pair):
+    """Lines that would lie on each other are drawn once."""
+    lines, curves = [], list(_curves(pair))
+    is_unchanged = all(np.abs(_level_change_db(speaker)[1]).max(initial=0) < _UNSEEN_DB for speaker in pair)
+    if is_unchanged and len(curves) > len(pair):
+        names = [f"{speaker.name}, before and after" for speaker in pair] if pair[1:] else ["Before and after"]
+        curves = [replace(curve, label=name) for curve, name in zip(curves[len(pair) :], names, strict=True)]
+    for curve in curves:
         trace = curve.side.traces
-        is_under = curve.index < len(curve.speaker.view.sides) - 1  # and would be hidden where the level is unchanged
-        lines.append(Line(trace.wide_hz, trace.magnitude_db, curve.colour, curve.label, width=3.5 if is_under else 1.5))
+        lines.append(Line(trace.wide_hz, trace.magnitude_db, curve.colour, curve.label))
         lines += [_faint(trace.wide_hz, seat[curve.index].level_db, curve.colour) for seat in curve.speaker.elsewhere]
     top_db = max(np.max(line.y) for line in lines) + 3
     y = linear_axis("dB", top_db - _LEVEL_RANGE_DB, top_db)
@@ -154,12 +168,10 @@ def level(pair: Sequence[Speaker]) -> Chart:
 
 
 def level_change(pair: Sequence[Speaker]) -> Chart:
-    lines = []
-    for speaker, colour in zip(pair, AFTER, strict=False):
-        (before, after), (low, high) = (side.traces for side in speaker.view.sides), speaker.view.plays_hz
-        playing = (before.wide_hz >= low) & (before.wide_hz <= high)  # elsewhere it would compare two noises
-        change_db = (after.magnitude_db - before.magnitude_db)[playing]
-        lines.append(Line(before.wide_hz[playing], change_db, colour, speaker.name * (len(pair) > 1)))
+    lines = [
+        Line(*_level_change_db(speaker), colour, speaker.name * (len(pair) > 1))
+        for speaker, colour in zip(pair, AFTER, strict=False)
+    ]
     changes_db = np.concatenate([[-1, 1], *(np.asarray(line.y) for line in lines)])
     y = linear_axis("dB", changes_db.min() - 1, changes_db.max() + 1)
     return Chart("Change in level", _wide_axis(pair), y, lines)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import PurePath
 
+from equalizer.dsp.delay_curve import subwoofers_among
 from equalizer.dsp.response import Response
 from equalizer.report.content import Comparison
 from equalizer.report.views import BassArrival, ChannelView, Outline, channel_view, outlines
@@ -32,11 +33,12 @@ def speakers_in(positions: Sequence[Comparison]) -> list[Speaker]:
         return []
     first, *others = positions
     is_averaged = all(other.after_label == first.after_label for other in others)
-    speakers = []
-    for channel, name in enumerate(speaker_names(first.before)):
-        view = channel_view(first, channel)
-        speakers.append(Speaker(name, view, tuple(outlines(other, view) for other in others), is_averaged))
-    return speakers
+    views = [channel_view(first, channel) for channel in range(first.before.channel_count)]
+    names = _distinct_names(given_names(first.before), subwoofers_among([view.plays_hz for view in views]))
+    return [
+        Speaker(name, view, tuple(outlines(other, view) for other in others), is_averaged)
+        for name, view in zip(names, views, strict=True)
+    ]
 
 
 def given_names(response: Response) -> list[str]:
@@ -47,11 +49,17 @@ def given_names(response: Response) -> list[str]:
     return [own or stem for own, stem in zip([*response.channel_names, *[""] * count], stems, strict=False)]
 
 
-def speaker_names(response: Response) -> list[str]:
-    names = given_names(response)
+def _distinct_names(given: Sequence[str], subwoofers: Sequence[int]) -> list[str]:
+    """Without a beginning that all share: "den_left" and "den_right" are "left" and "right"."""
+    beginnings = [given[0][: gap.end()] for gap in re.finditer(r"[\W_]+", given[0])]
+    shared = max((one for one in beginnings if all(name.startswith(one) for name in given)), key=len, default="")
+    short = [name.removeprefix(shared) for name in given]
+    names = short if len(set(short)) > 1 and all(name[:1].isalpha() for name in short) else list(given)
     return [
-        f"{name} ({number})" if name and names.count(name) > 1 else name or f"Channel {number}"
-        for number, name in enumerate(names, start=1)
+        f"{name} ({channel + 1})"
+        if name and names.count(name) > 1
+        else name or f"Channel {channel + 1}" + " (subwoofer)" * (channel in subwoofers)
+        for channel, name in enumerate(names)
     ]
 
 
@@ -71,8 +79,8 @@ def in_pairs(speakers: Sequence[Speaker]) -> list[list[Speaker]]:
         if right and left in rest:
             pairs.append([left, right])
             rest = [other for other in rest if other not in (left, right)]
-    top_hz = max((speaker.view.plays_hz[1] for speaker in speakers), default=0)
-    for is_low in (False, True):
-        alike = [one for one in rest if (one.view.plays_hz[1] < top_hz / 8) == is_low]  # as in `subwoofers_among`
+    subwoofers = subwoofers_among([speaker.view.plays_hz for speaker in speakers])
+    for is_subwoofer in (False, True):
+        alike = [one for one in rest if (one.view.channel in subwoofers) == is_subwoofer]
         pairs += [alike[start : start + 2] for start in range(0, len(alike), 2)]
     return sorted(pairs, key=lambda pair: pair[0].view.channel)

@@ -38,7 +38,8 @@ def levels(curves: SumCurves, main: int | None = None) -> Chart:
     lines += [Line([], [], GREY, "Each position", width=1, faint=True)] * (len(before) > 1)
     top_db = max(np.max(line.y, initial=-np.inf) for line in lines) + 3
     y = linear_axis("dB", top_db - _RANGE_DB, top_db)
-    title = f"{'Main' if len(mains) == 1 else 'Mains'} and subwoofer, alone and together"
+    subject = "Main" if count == 1 else "Mains" if main is None else f"Main {main + 1}"
+    title = f"{subject} and subwoofer, alone and together"
     return Chart(title, frequency_axis(hz[0], hz[-1]), y, lines, _aligned_band(curves, y))
 
 

@@ -27,25 +27,28 @@ def _panels(pair: Sequence[Speaker], curves: SumCurves | None, with_bass: bool) 
         "Delay": captioned([speaker_charts.delay(pair), *bass], captions.DELAY + f" {captions.BASS}" * bool(bass)),
         "Time-frequency": captioned(speaker_charts.level_over_time(pair), captions.time_frequency(view)),
         "Step": captioned([chart for row in speaker_charts.waveforms(pair) for chart in row], captions.step(view)),
-        "Level": captioned([speaker_charts.level(pair), *change], captions.level(view)),
+        "Level": captioned([speaker_charts.level(pair), *change], captions.level(view, is_a_sum=bool(curves))),
         "Phase": captioned([speaker_charts.phase(pair)], captions.PHASE),
     }
 
 
-def _switch(kind: str, labels: Sequence[str]) -> str:
+def _switch(kind: str, labels: Sequence[str], chosen: int = 0) -> str:
     """Shows the elements of class `kind`-N after it only while its Nth button is chosen. Paper shows them all."""
     ids = [f"{kind}-{number}" for number in range(len(labels))]
     rules = "".join(f"#{id_}:not(:checked)~* .{id_}{{display:none}}" for id_ in ids)
     buttons = "".join(
-        f'<input type="radio" name="{kind}" id="{id_}"{" checked" * (id_ == ids[0])}>'
+        f'<input type="radio" name="{kind}" id="{id_}"{" checked" * (id_ == ids[chosen])}>'
         f'<label class="{kind}" for="{id_}">{escape(label)}</label>'
         for id_, label in zip(ids, labels, strict=True)
     )
     return f'<style media="screen">{rules}</style>{buttons}<div class="break"></div>'
 
 
-def tabs_html(speakers: Sequence[Speaker], curves: SumCurves | None, *, with_bass: bool) -> str:
-    """`with_bass` adds each pair's bass to its delay, for when the opening picture does not show that."""
+def tabs_html(speakers: Sequence[Speaker], curves: SumCurves | None, *, with_bass: bool, open_at: str | None) -> str:
+    """`with_bass` adds each pair's bass to its delay, for when the opening picture does not show that.
+
+    The tab that is open at first is `open_at`, or else the leftmost.
+    """
     pairs = in_pairs(speakers)
     names = [" and ".join(speaker.name for speaker in pair) for pair in pairs]
     short_names = [name.replace(" and Channel ", " and ").replace("Channel ", "") for name in names]
@@ -56,4 +59,6 @@ def tabs_html(speakers: Sequence[Speaker], curves: SumCurves | None, *, with_bas
         for tab, (heading, content) in enumerate(panels[pair].items())
     )
     choice = '<span class="prompt">Channels</span>' + _switch("pair", short_names) if len(pairs) > 1 else ""
-    return f'<div class="tabs">{choice}{_switch("tab", list(panels[0]))}<div class="panels">{sections}</div></div>'
+    headings = list(panels[0])
+    tabs = _switch("tab", headings, headings.index(open_at) if open_at else 0)
+    return f'<div class="tabs">{choice}{tabs}<div class="panels">{sections}</div></div>'

@@ -121,6 +121,12 @@ def test_many_speakers_make_a_short_page_that_works_on_a_phone_without_scripts()
         assert page.locator("section:visible").count() == 3 * 5
 
 
+def test_a_pair_is_named_after_its_files_and_shares_its_plots():
+    pair = replace(response(PLAIN, PLAIN), file_name="den_L.wav + den_R.wav")
+    equalizer.analyze(pair, report="report.html")
+    assert ">L: " in opening() and ">R: " in opening()
+
+
 def test_the_phase_plot_shows_a_pulse_that_is_upside_down():
     hz = np.geomspace(200, 16000)
     for sign, degrees in ((1, 0), (-1, 180)):
