@@ -8,7 +8,8 @@ import numpy as np
 from equalizer.checks import Band
 from equalizer.dsp import audibility, hearing, noise
 from equalizer.dsp.arrays import Array, excerpt, fade, power_of_two
-from equalizer.dsp.delay_curve import estimate_delay, target_delay_ms, usable_bands
+from equalizer.dsp.delay_curve import estimate_delay, usable_bands
+from equalizer.dsp.group_delay import Spectrum
 from equalizer.dsp.response import Response
 from equalizer.dsp.smoothing import Smoother, log_grid
 from equalizer.dsp.waveform import audible_part
@@ -43,10 +44,10 @@ def traces(
 ) -> Traces:
     plays_hz = plays_hz or usable_bands(response, channel)[0]
     rate, samples = response.sample_rate, response.samples[:, channel]
-    delay_ms, uncertainty_ms = delay_after_treble(response, channel, frequency_hz, window, target)
     low_hz, high_hz = noise.valid_band(response)
     wide = log_grid((max(low_hz, plays_hz[0] / SKIRT_RATIO), min(high_hz, plays_hz[1] * SKIRT_RATIO)), 48)
     direct, start = window.apply(samples, rate)
+    delay_ms, uncertainty_ms = delay_after_treble(response, channel, frequency_hz, window, target, direct)
     size = power_of_two(max(len(direct), rate))
     peak = int(np.abs(samples).argmax())
     # The phase is read from the peak between the samples, or its slope would swamp the treble.
@@ -77,11 +78,18 @@ def traces(
 
 
 def delay_after_treble(
-    response: Response, channel: int, frequency_hz: Array, window: Window, target: str
+    response: Response, channel: int, frequency_hz: Array, window: Window, target: str, direct: Array | None = None
 ) -> tuple[Array, Array]:
-    """The delay and its uncertainty, in ms."""
-    curve = estimate_delay(response, channel, frequency_hz, window)
-    return audibility.relative_ms(frequency_hz, target_delay_ms(curve, target)), curve.uncertainty_ms
+    """The delay and its uncertainty, in ms. `direct` is the windowed response, if that is at hand."""
+    if target == "excess":
+        curve = estimate_delay(response, channel, frequency_hz, window)
+        return audibility.relative_ms(frequency_hz, curve.excess_ms), curve.uncertainty_ms
+    # As in `estimate_delay`, but without the minimum phase, which would double the time that this takes.
+    rate = response.sample_rate
+    direct = window.apply(response.samples[:, channel], rate)[0] if direct is None else direct
+    spectrum, ms = Spectrum(direct, rate, frequency_hz), 1e3 / rate
+    uncertainty_ms = ms * spectrum.uncertainty_samples(noise.noise_power(response, channel, frequency_hz))
+    return audibility.relative_ms(frequency_hz, ms * spectrum.sharpened_delay_samples()), uncertainty_ms
 
 
 def level_db(response: Response, channel: int, frequency_hz: Array) -> Array:

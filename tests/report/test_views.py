@@ -7,7 +7,10 @@ from support.signals import RATE, response
 import equalizer
 from equalizer.audio.simulated import ported_in_room, subwoofer, three_way
 from equalizer.dsp.correction import frequency_response, level_part
+from equalizer.dsp.delay_curve import estimate_delay
+from equalizer.dsp.windows import Window
 from equalizer.report.figures import figures
+from equalizer.report.traces import traces
 from equalizer.report.views import channel_view
 from equalizer.web.plots import filter_view
 from equalizer.workflows.designing import design_report, predicted_comparison
@@ -31,6 +34,14 @@ def test_the_bass_that_is_left_late_is_shown_and_marked(view):
     assert after.frequency_hz[0] < 40 and np.interp(50, after.frequency_hz, after.delay_ms) > 10
     assert view.uncorrected_hz == ((0, pytest.approx(300)),)
     assert after.time_ms[0] < -30 and after.time_ms[-1] > 100
+
+
+def test_the_delay_that_is_drawn_is_the_one_that_is_analysed():
+    hz = np.geomspace(30, 16000)
+    curve = estimate_delay(ROOM, 0, hz, Window())
+    shown = traces(ROOM, 0, hz, Window(), "total")
+    np.testing.assert_allclose(shown.delay_ms, curve.relative_ms, atol=1e-9)
+    np.testing.assert_allclose(shown.uncertainty_ms, curve.uncertainty_ms, atol=1e-9)
 
 
 def test_the_bass_plot_has_the_verdicts_figures(design, view):
