@@ -83,7 +83,7 @@ reading = together(
 )
 reports = together(
     click.option("--report", type=PATH, metavar="FILE", help="Write an HTML report."),
-    click.option("--figures", type=PATH, metavar="DIR", help="Save the report's figures as PNG."),
+    click.option("--figures", type=PATH, metavar="DIR", help="Save each channel's plots as PNG."),
 )
 devices = together(
     click.option("--output", metavar="DEV", help="The device that feeds the speakers: name, part of it, or index."),

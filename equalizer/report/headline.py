@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from equalizer.dsp.audibility import BASS_THRESHOLD_MS, audibility
+from equalizer.dsp.correction import changes_timing
 from equalizer.report.content import Report
 from equalizer.report.speakers import Speaker
 
@@ -77,3 +78,10 @@ def _on_the_delay(speakers: Sequence[Speaker], is_measured: bool) -> str:
         return f"the sound is up to {now:.1f} ms out of step, {heard}"
     becomes = "is now" if is_measured else "should now be"
     return f"the sound was up to {was:.1f} ms out of step and {becomes} up to {now:.1f} ms, {heard}"
+
+
+def needs_its_reason(report: Report) -> bool:
+    """Why a filter failed, or why there is none to speak of, is no detail."""
+    if report.passed is not None or report.sum_curves:
+        return report.passed is False
+    return bool(report.correction and not any(map(changes_timing, report.correction.channels)))

@@ -6,14 +6,13 @@ from html import escape
 from importlib import resources
 from pathlib import Path
 
-from equalizer.dsp.correction import changes_timing
 from equalizer.formats.files import PathLike
 from equalizer.formats.outputs import write_output
 from equalizer.report import captions, speaker_charts, sum_charts
 from equalizer.report.content import Report, Table
 from equalizer.report.drawing.as_html import SWITCH_STYLE
 from equalizer.report.filter_charts import pole_charts
-from equalizer.report.headline import headline, is_about_the_bass
+from equalizer.report.headline import headline, is_about_the_bass, needs_its_reason
 from equalizer.report.sources import local_time
 from equalizer.report.speakers import Speaker, in_pairs, speakers_in
 from equalizer.report.tabs import captioned, tabs_html
@@ -41,7 +40,7 @@ def _html(report: Report, speakers: Sequence[Speaker]) -> str:
         _terms(report.sources | {"Report made": local_time(datetime.now())} | latency, "sources"),
         *(f'<p class="warning">{escape(warning)}</p>' for warning in report.warnings),
     ]
-    if _needs_its_reason(report):
+    if needs_its_reason(report):
         body.append(f'<p class="reason">{escape(report.verdict)}</p>{_definitions(report.verdict)}')
     if report.settings:
         body.append(f"<h2>The alignment's settings</h2>{_table(report.settings)}")
@@ -60,13 +59,6 @@ def _html(report: Report, speakers: Sequence[Speaker]) -> str:
         + "\n".join(body)
         + "\n</body></html>\n"
     )
-
-
-def _needs_its_reason(report: Report) -> bool:
-    """Why a filter failed, or why there is none to speak of, is no detail."""
-    if report.passed is not None or report.sum_curves:
-        return report.passed is False
-    return bool(report.correction and not any(map(changes_timing, report.correction.channels)))
 
 
 def _opens_with_the_bass(report: Report, speakers: Sequence[Speaker]) -> bool:
@@ -99,7 +91,7 @@ def _how_to_read(report: Report) -> str:
 
 def _details(report: Report, speakers: Sequence[Speaker]) -> list[str]:
     notes = "".join(f"<li>{escape(note)}</li>" for note in report.notes)
-    verdict = "" if _needs_its_reason(report) else report.verdict
+    verdict = "" if needs_its_reason(report) else report.verdict
     figures = f"<p>{escape(verdict)}</p>" * bool(verdict) + _table(_with_names(report.table, speakers))
     figures += _definitions(verdict, report.table[0] if report.table else ())
     poles = list(pole_charts(report.correction).values())

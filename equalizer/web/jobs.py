@@ -8,7 +8,7 @@ from typing import Any
 from equalizer import worker
 from equalizer.errors import EqualizerError
 from equalizer.web.tasks import Outcome, run_task
-from equalizer.web.wording import for_the_page
+from equalizer.web.wording import for_the_page, in_page_words
 
 
 class Busy(EqualizerError):
@@ -30,7 +30,7 @@ class Job:
 
 
 def _in_our_words(outcome: Outcome) -> Outcome:
-    said = {key: [*filter(None, map(for_the_page, outcome[key]))] for key in ("notes", "warnings") if key in outcome}
+    said = {key: in_page_words(outcome[key]) for key in ("notes", "warnings") if key in outcome}
     return outcome | said | ({"verdict": for_the_page(outcome["verdict"])} if "verdict" in outcome else {})
 
 

@@ -2,8 +2,7 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -139,7 +138,7 @@ def design(
 ) -> Outcome:
     """From `sources` as positions or, without any, from the labels. With `crossover_hz`, a subwoofer is aligned."""
     _yield_to_audio()
-    from equalizer.web import results
+    from equalizer.web.results import as_result
     from equalizer.workflows import aligning, designing
 
     seats = labels.as_positions(sources) if sources else labels.for_stereo(labels.gather(labels.in_use(store)))
@@ -152,14 +151,15 @@ def design(
         )
         correction, notes, warnings = aligned.correction, aligned.notes, aligned.warnings
         verdict, table = aligning.alignment_verdict(aligned), aligning.alignment_table(correction)
-        shown = partial(results.of_alignment, aligned, seats)
+        report = aligning.alignment_report(aligned, [[seat] for seat in seats.responses], correction)
     else:
         designed = equalizer.design_correction(seats.responses, settings, progress=progress)
         correction, notes, warnings = designed.correction, designed.notes, designed.warnings
         verdict, table = designed.verdict, designing.design_table(designed)
-        shown = partial(results.of_design, designed, seats)
+        report = designing.design_report(designed, *seats.responses)
+        report = replace(report, warnings=(*seats.warnings, *warnings))
     progress("Drawing the result", 0.95)
-    result, path = shown(), store.fresh("filters", name)
+    result, path = as_result(report, seats.speakers), store.fresh("filters", name)
     correction.save(path)
     speakers = seats.speakers if len(correction.channels) > 1 else []
     history.remember(path, sources=seats.sources, speakers=tuple(speakers), use=settings.use, design=result)
@@ -173,8 +173,8 @@ def design(
 
 
 def verify(progress: Progress, setup: Setup, path: Path) -> Outcome:
-    from equalizer.web import results
     from equalizer.web.plots import compared_plots
+    from equalizer.web.results import as_result
     from equalizer.workflows.inputs import simulation_notes
     from equalizer.workflows.verifying import verification_report, verification_table
 
@@ -184,14 +184,14 @@ def verify(progress: Progress, setup: Setup, path: Path) -> Outcome:
     result = equalizer.verify(correction, *setup.rig(outputs), progress=progress, **setup.listening)
     progress("Drawing the result", 0.95)
     names = setup.names(tuple(map(int, str(result.before.response.details["speakers"]).split(","))))
-    history.remember(path, verification=results.of_verification(result, correction, names))
-    comparison = verification_report(result, correction).comparison
+    report = verification_report(result, correction)
+    history.remember(path, verification=as_result(report, names))
     return {
         "verdict": result.verdict,
         "passed": result.passed,
         "notes": simulation_notes([result.after.response]),
         "warnings": result.after.warnings,
         "table": verification_table(result),
-        "plots": compared_plots(comparison) if comparison else [],
+        "plots": compared_plots(report.comparison) if report.comparison else [],
         "filter": path.stem,
     }

@@ -1,6 +1,7 @@
 """Messages in the page's own words: each cure names the page's controls, and no flag or command is left."""
 
 import re
+from collections.abc import Iterable
 
 from equalizer.cures import Cure
 from equalizer.progress import RUN_THIS
@@ -72,3 +73,7 @@ def for_the_page(message: str) -> str:
         if found := pattern.search(message):
             message = message.replace(found[0], WORDS[cure].format(*found.groups()))
     return " ".join(one for one in re.split(r"(?<=\.) ", message) if not _FOR_A_TERMINAL.search(one))
+
+
+def in_page_words(messages: Iterable[str]) -> list[str]:
+    return list(filter(None, map(for_the_page, messages)))

@@ -3,7 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from equalizer import checks
+from equalizer.cures import Cure
 from equalizer.design.speaker import designer
 from equalizer.design.speaker.band_plan import describe
 from equalizer.design.speaker.prediction import predict
@@ -11,6 +14,7 @@ from equalizer.design.speaker.settings import DesignSettings
 from equalizer.design.speaker.wiring import wiring_warnings
 from equalizer.design.subwoofer.alignment import MOST_ALIGNING_SECTIONS, Alignment, align_outputs
 from equalizer.dsp import summation
+from equalizer.dsp.audibility import BASS_THRESHOLD_MS
 from equalizer.dsp.correction import (
     ChannelFilter,
     Correction,
@@ -21,6 +25,8 @@ from equalizer.dsp.correction import (
     starts_early,
     through,
 )
+from equalizer.dsp.delay_curve import usable_bands
+from equalizer.dsp.hearing import lateness_change
 from equalizer.dsp.noise import valid_band
 from equalizer.dsp.response import Response, as_measured
 from equalizer.dsp.windows import Window
@@ -39,6 +45,8 @@ from equalizer.workflows.inputs import (
 )
 from equalizer.workflows.speakers import SUBWOOFER, speaker_kind
 from equalizer.workflows.sum_report import alignment_settings, output_names, sum_curves
+
+_NOTICEABLY_LATER_MS = 1.0  # well over what two measurements at one seat differ by
 
 
 def align(
@@ -136,14 +144,14 @@ def align(
     result = replace(
         result,
         notes=(*result.notes, *reading_notes(measured)),
-        warnings=(*reading_warnings(measured), *result.warnings),
+        warnings=(*reading_warnings(measured), *result.warnings, *_later_bass(result.correction, grouped[0], mains)),
     )
     if report or figures:
-        write_report(_alignment_report(result, aligned.correction, grouped), report, figures, overwrite=overwrite)
+        write_report(alignment_report(result, grouped, aligned.correction), report, figures, overwrite=overwrite)
     return result
 
 
-def _alignment_report(result: Alignment, alignment: Correction, positions: Sequence[Sequence[Response]]) -> Report:
+def alignment_report(result: Alignment, positions: Sequence[Sequence[Response]], alignment: Correction) -> Report:
     """`alignment` is the result's filter without any delay correction."""
     correction, total = result.correction, alignment.predicted_sum
     assert total
@@ -160,6 +168,22 @@ def _alignment_report(result: Alignment, alignment: Correction, positions: Seque
         sum_curves=sum_curves(before, after, total, names=names, after_label="After (predicted)", loss_db=loss_db),
         correction=correction,
     )
+
+
+def _later_bass(correction: Correction, position: Sequence[Response], mains: int) -> list[str]:
+    """The alignment aims at the loudest sum, which a subwoofer that is a whole cycle late can give as well."""
+    seat = summation.on_one_clock(position, correction.sample_rate)
+    before, after = (summation.with_subwoofers(one, mains) for one in (seat, through(correction.channels, seat)))
+    late = [
+        ms for main in range(mains) if (ms := lateness_change(before, after, main, usable_bands(before, main)[0][1]))
+    ]
+    was_ms, now_ms = np.mean(late, axis=0) if late else (0, 0)
+    if now_ms < max(was_ms + _NOTICEABLY_LATER_MS, BASS_THRESHOLD_MS):
+        return []
+    return [
+        f"The speakers add up better, but the bass goes from {was_ms:.1f} to {now_ms:.1f} ms late, which can be "
+        f"heard.{f' {Cure.USE_MUSIC}' * (not any(map(starts_early, correction.channels)))}"
+    ]
 
 
 def _named_subwoofers(names: Sequence[str]) -> int:

@@ -105,17 +105,21 @@ def analyze(
         notes=notes,
         warnings=tuple(warnings),
     )
-    content = Report(
+    write_report(analysis_report(result, measured, window), report, figures, overwrite=overwrite)
+    return result
+
+
+def analysis_report(result: Analysis, response: Response, window: Window) -> Report:
+    grid = result.channels[0].frequency_hz
+    return Report(
         title="Group delay analysis",
         verdict=result.verdict,
-        sources=measurement_sources([measured]),
-        notes=notes,
+        sources=measurement_sources([response]),
+        notes=result.notes,
         warnings=result.warnings,
-        table=analysis_table(curves),
-        comparison=Comparison(before=measured, frequency_hz=grid, window=window, subwoofers=subwoofers_in(measured)),
+        table=analysis_table(result.channels),
+        comparison=Comparison(before=response, frequency_hz=grid, window=window, subwoofers=subwoofers_in(response)),
     )
-    write_report(content, report, figures, overwrite=overwrite)
-    return result
 
 
 def _on_the_bass(response: Response, bands: Sequence[tuple[checks.Band, checks.Band | None]]) -> str:

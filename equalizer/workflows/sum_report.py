@@ -25,7 +25,7 @@ def output_names(responses: Sequence[Response], mains: int) -> list[str]:
         for kind, count in (("Main", mains), ("Subwoofer", len(given) - mains))
         for number in range(1, count + 1)
     ]
-    return [f"{kind} ({name})" if name else kind for kind, name in zip(kinds, given, strict=True)]
+    return [f"{kind} ({name})" if name not in ("", kind) else kind for kind, name in zip(kinds, given, strict=True)]
 
 
 def sum_curves(

@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 from equalizer.audio.device import Device
+from equalizer.cures import Cure
 from equalizer.design.speaker.band_plan import describe
 from equalizer.dsp.correction import (
     Correction,
@@ -106,7 +107,7 @@ def verify(
     if count > 1 and sweep.speakers == (1,):
         sweep = replace(sweep, speakers=tuple(range(1, count + 1)))
     if count > 1 and len(sweep.speakers) != count:
-        raise InputError(f"The filter has {count} channels, so name {count} --speakers.")
+        raise InputError(f"The filter has {count} channels, {Cure.NAME_SPEAKERS.format(count)}")
     sweep = _within_safe_band(sweep, running, tell)
     resolve_engine(engine)
     rig = ready_rig(device, sweep, progress, tell, mic_channel, loopback_channel, mic_calibration)
@@ -127,7 +128,7 @@ def _within_safe_band(sweep: SweepSettings, correction: Correction, tell: Tell) 
     asked = sweep.band_hz or (10.0, top)
     band = (max(asked[0], safe[0]), min(asked[1], safe[1], top))
     if band[1] < 1.1 * band[0]:
-        raise InputError(f"The speakers were measured from {describe(safe)} only. Choose a --sweep-band inside that.")
+        raise InputError(f"The speakers were measured from {describe(safe)} only. {Cure.SWEEP_INSIDE}")
     if band != tuple(asked):
         tell(f"Sweeping from {describe(band)} only: the speakers were measured no further.")
     return replace(sweep, band_hz=band)

@@ -90,3 +90,8 @@ def test_a_band_that_was_never_measured_is_refused(known):
     tweeter = pulse(signal.butter(12, 1200, "high", fs=RATE, output="sos"))
     with pytest.raises(equalizer.InputError, match=r"covers only (1.2 k|9\d0 )Hz"):
         equalizer.align([response(tweeter, np.roll(tweeter, 9), **known)])
+
+
+def test_an_alignment_that_makes_the_bass_later_says_so():
+    files = [real(f"rooms/audyssey_{name}.wav") for name in ("main_left", "main_right", "sub1")]
+    assert "ms late, which can be heard" in equalizer.align(files, mains=2, sections=1).warnings[-1]

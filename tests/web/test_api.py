@@ -13,7 +13,6 @@ from support.signals import crossovers, pulse, response, uneven_stereo
 import equalizer
 from equalizer.web import history
 from equalizer.web.abx import AbxTest, chance_of_guessing
-from equalizer.web.results import headline
 from equalizer.web.server import create_app
 from equalizer.web.service import Service
 from equalizer.web.store import Store
@@ -209,16 +208,3 @@ def test_a_filters_history_goes_to_the_trash_with_it(client):
     assert listed["Sofa"]["use"] == "music" and listed["Bad"]["problem"].startswith("Bad: ")
     client.delete("/api/filters/Sofa")
     assert history.record_of(Path("data/trash/Sofa.yaml")).use == "music"
-
-
-@pytest.mark.parametrize(
-    ("late_ms", "words"),
-    [
-        ([12], "is 12.0 ms late on average, which is enough to hear"),
-        ([12, 3], "enough to hear, and is now 3.0 ms late, too little"),
-        ([12, 9], "still enough to hear"),
-        ([5, 1], "too little to hear either way"),
-    ],
-)
-def test_the_headline_says_whether_it_can_be_heard(late_ms, words):
-    assert words in headline(late_ms, "is now")

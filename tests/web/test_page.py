@@ -126,11 +126,11 @@ def test_a_stereo_pair_and_a_subwoofer_from_devices_to_a_bundle(open_page, tmp_p
 
     press(page, "Next", "link")
     expect(page.locator("#delay-result .headline")).to_have_text(
-        re.compile(r"^The bass is [\d.]+ ms late on average, \D+$")
+        re.compile(r"^The bass is [\d.]+ ms late on average, under")
     )
     look(page, "delay")
     press(page, "Level", "tab")
-    expect(page.locator("#delay-result .legend")).to_have_text("LeftRightSubwoofer")
+    expect(page.locator("#delay-result .legend")).to_have_text("LeftRight")
     plot = page.locator("#delay-result .area > svg")
     expect(plot).to_contain_text("10k")
     for _ in range(3):
@@ -157,12 +157,13 @@ def test_a_stereo_pair_and_a_subwoofer_from_devices_to_a_bundle(open_page, tmp_p
     dashes = page.locator("#design-record .line").evaluate_all(
         "(all) => all.map((line) => getComputedStyle(line).strokeDasharray)"
     )
-    assert dashes[:3] == dashes[3:] and len(set(dashes)) == 3  # the lines, and then their keys
+    half = len(dashes) // 2  # the lines, and then their keys
+    assert dashes[:half] == dashes[half:] and len(set(dashes)) == 2
     press(page, "Next", "link")
     press(page, "Verify")
-    expect(page.locator("#verify-record .passed")).to_contain_text("Passed: the bass was")
+    expect(page.locator("#verify-record .passed")).to_contain_text("passed its check: the bass was")
     page.reload()
-    expect(page.locator("#verify-record .passed")).to_contain_text("Passed: the bass was")
+    expect(page.locator("#verify-record .passed")).to_contain_text("passed its check: the bass was")
     look(page, "verify")
 
     press(page, "Next", "link")
@@ -206,7 +207,7 @@ def test_from_a_real_rew_project_to_a_bundle(open_page):
     go(page, "Design")
     page.get_by_label("Cut room modes").tap()
     page.get_by_role("button", name="Design").tap()
-    expect(page.locator("#design-record .headline")).to_contain_text("too little to hear")
+    expect(page.locator("#design-record .headline")).to_contain_text("both under the 7 ms")
     look(page, "rew-design")
     assert download_the_bundle(page).shape[1] == 1
 
@@ -236,7 +237,7 @@ def test_a_projects_measurements_are_labelled_and_relabelled(open_page):
     go(page, "Design")
     expect(page.locator("#design-from")).to_contain_text("left and right, from one seat")
     page.get_by_role("button", name="Design").tap()
-    expect(page.locator("#design-record .legend").first).to_contain_text("Left, beforeLeft, afterRight, before")
+    expect(page.locator("#design-record .legend").first).to_contain_text(re.compile("Left, before.*Right, after"))
     taps = download_the_bundle(page)
     for column, hz in zip(taps.T, (500, 900), strict=True):
         assert np.std(fir_delay_ms(column, MIDRANGE_HZ) + delay_ms(crossovers(hz), MIDRANGE_HZ)) < 0.03

@@ -1,6 +1,5 @@
 """An axis: where each value lies along it, and which values are marked."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,8 +19,12 @@ class Axis:
     label: str
     limits: tuple[float, float]
     ticks: dict[float, str]
-    warp: Callable[[Array], Array] = np.asarray
+    is_logarithmic: bool = False
     optional: tuple[float, ...] = ()
+    knee: float | None = None
+
+    def warp(self, values: Array) -> Array:
+        return np.log(values) if self.is_logarithmic else np.arcsinh(values / self.knee) if self.knee else values
 
     def place(self, values: ArrayLike) -> Array:
         """From 0 at the low end to 1 at the high."""
@@ -49,12 +52,12 @@ def frequency_axis(low_hz: float, high_hz: float) -> Axis:
     ticks = {hz: f"{hz / 1000:g}k" if hz >= 1000 else f"{hz:g}" for hz in values}
     crowded = [hz for hz, text in ticks.items() if text[0] == "2"] if len(steps) == 3 else values[1::2]
     optional = tuple(crowded) if len(values) > _MOST_STEPS else ()
-    return Axis("Frequency, Hz", (low_hz, high_hz), ticks, np.log, optional)
+    return Axis("Frequency, Hz", (low_hz, high_hz), ticks, True, optional)
 
 
 def compressed_axis(label: str, low: float, high: float, knee: float) -> Axis:
     """Linear well within `knee` of 0, and logarithmic well beyond."""
-    axis = Axis(label, (low, high), {}, lambda values: np.arcsinh(values / knee))
+    axis = Axis(label, (low, high), {}, knee=knee)
     for value in [0.0, *np.outer(10 ** np.arange(4), (1, -1, 2, -2, 5, -5)).ravel()]:
         if low <= value <= high and all(np.ptp(axis.place([value, other])) > _CLEAR_SHARE for other in axis.ticks):
             axis.ticks[float(value)] = _text(value)

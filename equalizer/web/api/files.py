@@ -3,6 +3,7 @@
 import base64
 import tempfile
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -14,6 +15,7 @@ from starlette.concurrency import run_in_threadpool
 import equalizer
 from equalizer.dsp.correction import Correction
 from equalizer.dsp.refit import for_rate
+from equalizer.dsp.windows import Window
 from equalizer.errors import InputError
 from equalizer.formats.eq import read_eq
 from equalizer.formats.exporters import HOSTS
@@ -23,7 +25,7 @@ from equalizer.web import history, labels, plots
 from equalizer.web.api.uploads import receive
 from equalizer.web.service import Service
 from equalizer.web.store import Strict, check_name
-from equalizer.web.wording import for_the_page
+from equalizer.web.wording import in_page_words
 
 Json = dict[str, Any]
 
@@ -56,9 +58,12 @@ def routes(service: Service) -> APIRouter:
     @api.get("/seats/{seat}")
     def view_seat(seat: int) -> Json:
         """The result for the measurements in use at a seat."""
-        from equalizer.web.results import of_seat
+        from equalizer.web.results import as_result
+        from equalizer.workflows.analyzing import analysis_report
 
-        return of_seat(labels.gather([one for one in labels.in_use(store) if one.label.seat == seat]))
+        seats = labels.gather([one for one in labels.in_use(store) if one.label.seat == seat])
+        report = analysis_report(equalizer.analyze(seats.responses[0]), seats.responses[0], Window())
+        return as_result(replace(report, warnings=(*seats.warnings, *report.warnings)), seats.speakers)
 
     @api.get("/history")
     def list_history() -> list[Json]:
@@ -147,12 +152,11 @@ def routes(service: Service) -> APIRouter:
             files = [
                 {"name": path.name, "base64": base64.b64encode(path.read_bytes()).decode()} for path in result.paths
             ]
-        advice = [*filter(None, map(for_the_page, result.notes))]
-        return {
-            "files": files,
+        said = {
             "notes": result.notes,
-            "advice": advice,
-            "warnings": [*map(for_the_page, result.warnings)],
+            "advice": in_page_words(result.notes),
+            "warnings": in_page_words(result.warnings),
         }
+        return {"files": files, **said}
 
     return api

@@ -3,7 +3,6 @@
 import { element, shape } from "./dom.js";
 
 const HEIGHT = 280, LEFT = 42, RIGHT = 14, TOP = 22, BOTTOM = 38;
-const DEEPEST_DB = 45; // under the top of a level plot; lower down there is only noise
 const tidy = (value) => String(Number(value.toPrecision(5)));
 
 function linearTicks(low, high, count) {
@@ -20,77 +19,80 @@ function logTicks(low, high, count) {
   return [1, 10, 100, 1000, 10000].flatMap((decade) => factors.map((factor) => factor * decade)).filter((hz) => hz >= low && hz <= high);
 }
 
-const titled = ([name, unit]) => (unit ? `${name} (${unit})` : name);
-const stroke = (line) => ({ class: `line ${line.style} colour-${line.colour === null ? "none" : line.colour % 4}` });
+const stroke = (line) => ({ class: `line ${line.stroke}${line.faint ? " faint" : ""}`, stroke: line.colour, "stroke-width": line.width });
+const patch = (area) => ({ class: "patch", fill: area.colour });
+const key = (sample, ...text) => element("span", {}, shape("svg", { class: "key", viewBox: "0 0 28 10" }, sample), ...text);
 
-// Each byte is how many dB a cell lies under its band's loudest moment.
-function painted({ columns, below_db: encoded, range_db: range }) {
+// Each byte is a cell's place among the colours.
+function painted({ columns, cells: encoded, colours }) {
   const cells = atob(encoded), canvas = element("canvas", { width: columns, height: cells.length / columns });
-  const pixels = new ImageData(canvas.width, canvas.height);
-  for (let index = 0; index < cells.length; index++) {
-    const under = cells.charCodeAt(index), loud = 1 - under / range, crest = Math.exp(-under / 3);
-    pixels.data.set([250 - 70 * loud - 150 * crest, 190 - 170 * loud, 60 + 20 * loud, 255 * loud ** 1.5], 4 * index);
-  }
+  const pixels = new ImageData(canvas.width, canvas.height), palette = colours.map((hex) => [1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16)));
+  for (let index = 0; index < cells.length; index++) pixels.data.set([...palette[cells.charCodeAt(index)], 255], 4 * index);
   canvas.getContext("2d").putImageData(pixels, 0, 0);
   canvas.style.cssText = `left: ${LEFT}px; top: ${TOP}px; width: calc(100% - ${LEFT + RIGHT}px); height: ${HEIGHT - TOP - BOTTOM}px`;
   return canvas;
 }
 
+function scaleOf({ colours, edges }) {
+  const steps = colours.slice(1).map((fill, index, all) => shape("rect", { fill, x: (28 * index) / all.length, width: 28 / all.length, height: 10 }));
+  return key(shape("g", {}, ...steps), `${edges[0]} to ${edges.at(-1)} dB`);
+}
+
 export function plot(data) {
-  const logarithmic = data.x[1] === "Hz", unit = data.y[1];
+  const logarithmic = data.x.is_logarithmic, unit = logarithmic ? "Hz" : "ms";
   const toAxis = logarithmic ? Math.log : (x) => x, fromAxis = logarithmic ? Math.exp : (x) => x;
-  const lines = data.lines.map((line) => ({ ...line, xs: line.x.map(toAxis) }));
-  const whole = [Math.min(...lines.map(({ xs }) => xs[0])), Math.max(...lines.map(({ xs }) => xs.at(-1)))];
+  const upward = data.y.knee ? (y) => Math.asinh(y / data.y.knee) : (y) => y, [low, high] = data.y.limits.map(upward);
+  const whole = data.x.limits.map(toAxis), named = data.lines.filter((line) => line.label);
   let view = whole, dragFrom = null, width = 0;
 
-  const svg = shape("svg", { tabindex: 0, role: "img", "aria-label": `${data.title}. ${data.image ? "" : "Plus and minus zoom, the arrows pan, zero resets."}` });
+  const svg = shape("svg", { tabindex: 0, role: "img", "aria-label": `${data.title}. ${data.shading ? "" : "Plus and minus zoom, the arrows pan, zero resets."}` });
   const selection = shape("rect", { class: "selection", y: TOP, height: HEIGHT - TOP - BOTTOM, width: 0 });
-  const readings = lines.map(() => element("span")), place = element("span");
+  const readings = named.map(() => element("span")), place = element("span");
   const pixel = (x) => LEFT + ((x - view[0]) / (view[1] - view[0])) * (width - LEFT - RIGHT);
+  const level = (y) => TOP + ((high - upward(y)) / (high - low)) * (HEIGHT - TOP - BOTTOM);
+  const point = (x, y) => `${pixel(toAxis(x)).toFixed(1)} ${level(y).toFixed(1)}`;
   const pointed = (event) => {
     const share = (event.clientX - svg.getBoundingClientRect().left - LEFT) / (width - LEFT - RIGHT);
     return view[0] + Math.min(Math.max(share, 0), 1) * (view[1] - view[0]);
   };
 
-  function verticalRange() {
-    if (data.image) return data.image.y_range;
-    const visible = ({ xs, y }) => y.filter((_, index) => (xs[index + 1] ?? Infinity) >= view[0] && (xs[index - 1] ?? -Infinity) <= view[1]);
-    // A threshold's lowest point is always in sight, so that a tiny delay looks tiny.
-    const isThreshold = (line) => line.colour === null && unit === "ms";
-    const values = [...lines.flatMap((line) => (!isThreshold(line) ? visible(line) : view === whole ? [Math.min(...line.y)] : [])), ...(data.zero ? [0] : [])];
-    const high = Math.max(...values), low = Math.max(Math.min(...values), unit === "dB" ? high - DEEPEST_DB : -Infinity);
-    const margin = Math.max(0.07 * (high - low), 0.005);
-    return [low - margin, high + margin];
+  function marks() {
+    const edge = (area, side) => area.x.map((x, index) => point(x, area[side][index] ?? area[side][0]));
+    const patches = data.areas.map((area) => shape("path", { ...patch(area), d: `M${[...edge(area, "low"), ...edge(area, "high").reverse()].join("L")}Z` }));
+    return [...patches, ...data.lines.flatMap((line) => [
+      shape("path", { ...stroke(line), d: line.y.map((y, index) => (y === null ? "" : `${(line.y[index - 1] ?? null) === null ? "M" : "L"}${point(line.x[index], y)}`)).join("") }),
+      ...(line.dots ? line.y.map((y, index) => shape("circle", { fill: line.colour, r: 3, cx: pixel(toAxis(line.x[index])), cy: level(y) })) : []),
+    ])];
   }
 
   function draw() {
     width = svg.clientWidth;
     if (!width) return;
-    const [low, high] = verticalRange(), inner = { width: width - LEFT - RIGHT, height: HEIGHT - TOP - BOTTOM };
-    const level = (y) => TOP + ((high - y) / (high - low)) * inner.height;
+    const inner = { width: width - LEFT - RIGHT, height: HEIGHT - TOP - BOTTOM };
     const across = (logarithmic ? logTicks : linearTicks)(...view.map(fromAxis), width / 70).flatMap((value) => {
       const x = pixel(toAxis(value)), label = logarithmic && value >= 1000 ? `${tidy(value / 1000)}k` : tidy(value);
       return [shape("line", { class: "grid", x1: x, x2: x, y1: TOP, y2: HEIGHT - BOTTOM }), shape("text", { x, y: HEIGHT - BOTTOM + 16, "text-anchor": "middle" }, label)];
     });
-    const up = (unit === "°" ? [-180, -90, 0, 90, 180].filter((value) => value > low && value < high) : linearTicks(low, high, 6)).flatMap((value) => [
-      shape("line", { class: value === 0 && unit !== "dB" ? "grid zero" : "grid", x1: LEFT, x2: width - RIGHT, y1: level(value), y2: level(value) }),
-      shape("text", { x: LEFT - 6, y: level(value) + 4, "text-anchor": "end" }, tidy(value)),
+    const up = data.y.ticks.flatMap(([value, label]) => [
+      shape("line", { class: "grid", x1: LEFT, x2: width - RIGHT, y1: level(value), y2: level(value) }),
+      shape("text", { x: LEFT - 6, y: level(value) + 4, "text-anchor": "end" }, label),
     ]);
-    const wraps = (y, index) => index === 0 || (unit === "°" && Math.abs(y[index] - y[index - 1]) > 180);
-    const paths = lines.map((line) =>
-      shape("path", { ...stroke(line), d: line.y.map((y, index) => `${wraps(line.y, index) ? "M" : "L"}${pixel(line.xs[index]).toFixed(1)} ${level(y).toFixed(1)}`).join("") }));
-    const clipped = shape("svg", { x: LEFT, y: TOP, ...inner, viewBox: `${LEFT} ${TOP} ${inner.width} ${inner.height}` }, ...paths);
-    const titles = [shape("text", { x: 0, y: 12 }, titled(data.y)), shape("text", { x: LEFT + inner.width / 2, y: HEIGHT - 4, "text-anchor": "middle" }, titled(data.x))];
+    const clipped = shape("svg", { x: LEFT, y: TOP, ...inner, viewBox: `${LEFT} ${TOP} ${inner.width} ${inner.height}` }, ...marks());
+    const titles = [shape("text", { x: 4, y: 13 }, data.y.label), shape("text", { x: LEFT + inner.width / 2, y: HEIGHT - 5, "text-anchor": "middle" }, data.x.label)];
     svg.replaceChildren(...across, ...up, clipped, ...titles, selection);
   }
   new ResizeObserver(draw).observe(svg);
 
-  const keys = lines.map((line, index) =>
-    element("span", {}, shape("svg", { class: "key", viewBox: "0 0 28 8" }, shape("path", { ...stroke(line), d: "M0 4H28" })), line.label, readings[index]));
+  const keys = [
+    ...named.map((line, index) => key(shape("path", { ...stroke(line), d: "M0 5H28" }), line.label, readings[index])),
+    ...data.areas.filter((area) => area.label).map((area) => key(shape("rect", { ...patch(area), width: 28, height: 10 }), area.label)),
+    ...(data.shading ? [scaleOf(data.shading)] : []),
+  ];
   const heading = element("figcaption", {}, element("strong", {}, data.title));
-  const figure = element("figure", { class: "plot", "aria-live": "off" }, heading, element("div", { class: "area" }, ...(data.image ? [painted(data.image)] : []), svg),
-    element("div", { class: "legend" }, ...keys, place), ...(data.caption ? [element("p", { class: "caption" }, data.caption)] : []));
-  if (data.image) return figure;
+  const area = element("div", { class: "area" }, ...(data.shading ? [painted(data.shading)] : []), svg);
+  const figure = element("figure", { class: "plot", "aria-live": "off" }, heading, element("div", { class: "paper" }, area, element("div", { class: "legend" }, ...keys, place)),
+    ...(data.caption ? [element("p", { class: "caption" }, data.caption)] : []));
+  if (data.shading) return figure;
 
   function show(centre, span) {
     const total = whole[1] - whole[0], size = Math.max(span, total / 60);
@@ -113,11 +115,11 @@ export function plot(data) {
   });
   svg.addEventListener("pointermove", (event) => {
     const x = pointed(event);
-    lines.forEach(({ xs, y }, index) => {
-      const nearest = xs.reduce((best, value, at) => (Math.abs(value - x) < Math.abs(xs[best] - x) ? at : best), 0);
-      readings[index].textContent = x < xs[0] || x > xs.at(-1) ? "" : `: ${y[nearest].toFixed(unit === "ms" || !unit ? 2 : 1)} ${unit}`;
+    named.forEach((line, index) => {
+      const away = line.x.map((value) => Math.abs(toAxis(value) - x)), y = line.y[away.indexOf(Math.min(...away))];
+      readings[index].textContent = typeof y === "number" ? ` (${Number(y.toPrecision(3))})` : "";
     });
-    place.textContent = `near ${Number(fromAxis(x).toPrecision(3))} ${data.x[1]}`;
+    place.textContent = `near ${Number(fromAxis(x).toPrecision(3))} ${unit}`;
     if (dragFrom === null) return;
     selection.setAttribute("x", pixel(Math.min(x, dragFrom)));
     selection.setAttribute("width", Math.abs(pixel(x) - pixel(dragFrom)));

@@ -16,7 +16,7 @@ function tabbed(tabs) {
     const { name, charts, caption } = tabs[index];
     panel.ariaLabel = name;
     panel.replaceChildren(
-      element("div", { class: charts[0]?.image ? "maps" : "" }, ...charts.map((chart) => (chart.folded ? fold(chart.folded, plot(chart)) : plot(chart)))),
+      element("div", { class: charts[0].shading ? "maps" : "" }, ...charts.map((chart) => (chart.folded ? fold(chart.folded, plot(chart)) : plot(chart)))),
       ...(caption ? [element("p", { class: "caption" }, caption)] : []));
   }
   function arrow(event) {
