@@ -104,7 +104,7 @@ def serve(
         raise EqualizerError(
             f"Cannot listen on {host} port {port}: {error.strerror}. Choose another --port or --host."
         ) from None
-    with listener, contextlib.closing(Service(store, simulate)) as service:
+    with contextlib.suppress(KeyboardInterrupt), listener, contextlib.closing(Service(store, simulate)) as service:
         token = store.token() if allowed_hosts or not is_loopback(host) else None
         machine = socket.gethostname()
         app = create_app(service, token, [*allowed_hosts, host, machine, f"{machine}.local"])
@@ -113,5 +113,4 @@ def serve(
             tell(line)
         tell(f"Measurements and filters are in {store.folder}.{' The loudspeaker is simulated.' if simulate else ''}")
         config = uvicorn.Config(app, log_level="warning", proxy_headers=False, timeout_graceful_shutdown=2)
-        with contextlib.suppress(KeyboardInterrupt):
-            uvicorn.Server(config).run([listener])
+        uvicorn.Server(config).run([listener])

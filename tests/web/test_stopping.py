@@ -41,3 +41,17 @@ def test_stop_during_a_refit(monkeypatch, already_playing):
         playing.result()
     assert not service.view()["playback"]["playing"] and not service.view()["live"]
     service.close()
+
+
+def test_an_interrupt_right_after_the_link_is_a_clean_stop():
+    said = []
+
+    def interrupt(message):
+        said.append(message)
+        raise KeyboardInterrupt
+
+    try:
+        equalizer.serve(port=0, folder="data", simulate=True, tell=interrupt)
+    except KeyboardInterrupt:
+        pytest.fail("it would exit with 130")
+    assert said[0].startswith("Open http")
