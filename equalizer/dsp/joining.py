@@ -21,6 +21,7 @@ from equalizer.dsp.safe_band import measured_band
 from equalizer.dsp.windows import onset
 
 FARTHEST_APART_S = 0.25  # 86 m of air, or a subwoofer's processor and a long room
+JOINED_NAMES = " + "  # between the names of files that became one response
 _SUB_SAMPLE = 1e-3  # a smaller shift is rounding in a printed start time
 
 
@@ -65,7 +66,7 @@ def side_by_side(responses: Sequence[Response]) -> Response:
         band_hz=_common_band(parts),
         noise_db=np.concatenate(noise_db) if len(noise_db) == len(parts) else None,
         details=kept | ({SHARED_CLOCK: False} if shared is False else {}),
-        file_name=" + ".join(dict.fromkeys(part.file_name for part in parts if part.file_name)) or None,
+        file_name=JOINED_NAMES.join(dict.fromkeys(part.file_name for part in parts if part.file_name)) or None,
         channel_names=tuple(name for part in parts for name in part.channel_names or [""] * part.channel_count),
         notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
         warnings=tuple(dict.fromkeys(warning for part in parts for warning in part.warnings)),

@@ -186,3 +186,9 @@ def test_a_loud_and_early_subwoofer_is_never_turned_round():
     both = signal.sosfreqz(SPEAKER[-1:], HZ, fs=RATE)[1] * (3 * low + high * np.exp(-2j * np.pi * HZ * 0.03))
     found = equalizer.read_response(text("Hz|dB|deg", HZ, 20 * np.log10(np.abs(both)), np.angle(both, deg=True)))
     assert equalizer.analyze(found, band_hz=(2000, 8000)).channels[0].bulk_delay_ms == pytest.approx(30, abs=0.1)
+
+
+def test_too_many_rows_beside_words_are_refused(monkeypatch):
+    monkeypatch.setattr("equalizer.formats.responses.text.table.MAX_WORDY_ROWS", 100)
+    with pytest.raises(equalizer.InputError, match="over 100 rows"):
+        equalizer.read_response(text(*READABLE["remarks last"]))

@@ -214,3 +214,8 @@ def test_no_real_response_is_taken_for_backwards_or_wrapped():
             found = equalizer.read_response(path)
             assert not found.warnings, path
             assert "wraps" not in "".join(found.notes), path
+
+
+def test_a_position_that_one_speaker_lacks_is_left_out_aloud():
+    Path("r.ady").write_bytes(ady_bytes(FL=[TINY] * 3, FR=[TINY] * 2))
+    assert "only the first 2 count" in " ".join(equalizer.read_response("r.ady").notes)

@@ -144,6 +144,7 @@ REFUSALS = {
     "a filter file": lambda: "format: equalizer-filter\n1 2 3\n",
     "Line 959 has 2": lambda: with_line(959, "20040 85"),
     "Line 400 holds": lambda: with_line(400, "354 nan 3"),
+    "Line 401 holds": lambda: with_line(401, "356 85 1e308"),
     "Line 500: the frequency": lambda: with_line(500, "100 85 3"),
     "no rows": lambda: "Dear diary\n",
     "empty": lambda: "",

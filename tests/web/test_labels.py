@@ -1,9 +1,12 @@
 """Which speaker and seat each measurement is."""
 
+from pathlib import Path
+
+import numpy as np
 import pytest
 from support.projects import ady_bytes, mdat_bytes, measurement
 from support.service import finished_job, in_process
-from support.signals import crossovers, linkwitz_riley, pulse, response
+from support.signals import crossovers, linkwitz_riley, pulse, response, write
 
 import equalizer
 from equalizer.web import labels
@@ -79,3 +82,16 @@ def test_aligning_needs_a_subwoofer(client):
     keep("a", MAIN, MAIN)
     client.post("/api/jobs/design", json={"name": "f", "crossover_hz": 80})
     assert "To align a subwoofer" in finished_job(client)["error"]
+
+
+def test_a_song_is_not_kept_as_a_measurement(client):
+    song = write("song.wav", np.random.default_rng(0).uniform(-0.5, 0.5, 96000))
+    client.put("/api/measurements/Song", content=Path(song).read_bytes())
+    assert "under Listen" in finished_job(client)["error"] and not shown(client)
+
+
+def test_a_label_does_not_outlive_its_measurement(client):
+    keep("a", MAIN)
+    client.put("/api/labels/a", json={"speakers": ["Right"]})
+    keep("a", MAIN, SUB)
+    assert shown(client) == {"a": (["Left and right", "Subwoofer"], 1, True)}

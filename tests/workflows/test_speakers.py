@@ -5,9 +5,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 from support.commands import command
+from support.projects import mdat, measurement
 from support.signals import MIDRANGE_HZ, crossovers, delay_ms, linkwitz_riley, pulse, response, write
 
 import equalizer
+from equalizer.dsp.joining import side_by_side
 from equalizer.workflows.speakers import speaker_kind
 
 LEFT, RIGHT = crossovers(500), crossovers(2000)
@@ -95,3 +97,25 @@ def test_made_up_timing_is_never_aligned_or_summed():
         equalizer.design_correction(apart, equalizer.DesignSettings(use="music"), speakers=(1, 2))
     with pytest.raises(equalizer.InputError, match="no timing reference"):
         equalizer.align([response(main, sub, details={"shared_clock": False})])
+
+
+def test_advice_to_design_again_names_no_file_that_does_not_exist():
+    files = [write(f"{name}.wav", pulse(RIGHT)) for name in "LR"]
+    designed = equalizer.design_correction(files, equalizer.DesignSettings(use="music"), speakers=(1, 2))
+    with pytest.raises(equalizer.InputError, match="equalizer design RESPONSE"):
+        equalizer.export(designed.correction, "sos", "f.txt")
+
+
+@pytest.mark.parametrize(
+    ("lead", "details", "apart"),
+    [(548, {}, 48), (500, {"zero_moved_ms": 1.0}, 48), (20000, {}, 0), (548, {"shared_clock": False}, 0)],
+)
+def test_joining_keeps_the_timing_only_where_it_can_be_real(lead, details, apart):
+    joined = side_by_side([response(pulse(LEFT)), response(pulse(LEFT, lead), details=details)])
+    assert np.diff(joined.samples.argmax(axis=0)) == apart
+
+
+def test_seats_picked_from_a_project_are_not_taken_for_speakers_without_a_word():
+    mdat("r.mdat", *(measurement(f"L seat {n}", pulse(LEFT, length=4000)) for n in (1, 2)))
+    done = command("design", "r.mdat", "--channel", "1,2", "--sections", 2, "-o", "f.yaml")
+    assert "taken as a speaker of its own" in done.stderr

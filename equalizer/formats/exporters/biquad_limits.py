@@ -8,6 +8,7 @@ from equalizer.cures import Cure
 from equalizer.dsp import allpass
 from equalizer.dsp.arrays import Array
 from equalizer.dsp.correction import Correction, realise
+from equalizer.dsp.joining import JOINED_NAMES
 from equalizer.dsp.stages.realisation import Realisation
 from equalizer.errors import InputError
 
@@ -30,6 +31,8 @@ def _redesign(correction: Correction, rate: int, limit: int | None) -> str:
         advice = "Design one that fits" + (Cure.WITH_THE_EQ if eq_biquads else "")
         sections = limit - eq_biquads if limit else 0
     files = shlex.join(f"./{name}" if name.startswith("-") else name for name in correction.origin.files)
+    if JOINED_NAMES in files:  # the names alone do not say which speaker each was
+        files = ""
     if correction.predicted_sum:
         command = f"align {files or 'MAIN SUB'} -o FILTER.yaml"
     else:

@@ -19,6 +19,7 @@ MAX_LINE_CHARACTERS = 100_000  # room for a level and a phase at every degree ar
 MAX_HEADER_CHARACTERS = 1_000_000  # real headers have a few thousand
 MAX_IRREGULAR_VALUES = 3 << 20  # these are read one by one; a full spreadsheet of three columns has this many
 MAX_WORDY_ROWS, _LONGEST_WORDY_LINE = 500_000, 2000  # these are taken apart one by one too
+_LARGEST = 1e38  # as in float32, so that no sum of squares overflows
 _BLOCK_ROWS = 4096  # so that one odd row sends few others the slow way
 _SAMPLE_ROWS, _SAMPLE_CHARACTERS = 200, 400_000  # from each end, to tell the dialect
 
@@ -195,8 +196,10 @@ def _values(rows: list[str], numbers: Array, separator: str | None, commas: list
             block = np.array(parsed)
         blocks.append(block)
     values = np.concatenate(blocks)
-    for index in np.flatnonzero(~np.isfinite(values).all(axis=1))[:1]:
-        raise InputError(f"Line {numbers[index]} holds a value that is not finite. Correct or remove it.")
+    for index in np.flatnonzero(~(np.abs(values) < _LARGEST).all(axis=1))[:1]:
+        raise InputError(
+            f"Line {numbers[index]} holds a value that is not finite, or far too large. Correct or remove it."
+        )
     return values
 
 
