@@ -41,6 +41,11 @@ def record_of(path: Path) -> Record:
     return Record(filter_sha256=digest, date=changed, sources=sources)
 
 
+def speakers_of(path: Path) -> tuple[str, ...]:
+    """What each of the filter's channels is for. Empty if that is unknown, or if the file has gone."""
+    return tuple(summary(path).get("speakers", ())) if path.is_file() else ()
+
+
 def remember(path: Path, **facts: Any) -> None:
     write_note(path, record_of(path).model_copy(update=facts))
 
@@ -61,6 +66,6 @@ def _summary(path: Path, *changed_ns: int) -> Json:
         "name": path.stem,
         "latency_ms": latency_ms,
         "passed": verified.get("passed"),
-        "verified": verified.get("date"),
+        "simulated": verified.get("simulated", False),
         **record.model_dump(include={"date", "sources", "speakers", "use"}),
     }

@@ -10,12 +10,13 @@ from typing import Any, Literal
 from pydantic import Field
 
 from equalizer.checks import MAX_CHANNELS, MAX_POSITIONS
-from equalizer.dsp.delay_curve import subwoofers_in
+from equalizer.dsp.delay_curve import subwoofers_in, usable_bands
 from equalizer.dsp.joining import side_by_side
 from equalizer.dsp.response import Response
 from equalizer.errors import EqualizerError, InputError
 from equalizer.formats.responses import read_response
 from equalizer.web.store import Store, Strict, read_note, write_note
+from equalizer.web.wording import for_the_page
 from equalizer.workflows.inputs import as_pulses
 from equalizer.workflows.speakers import guessed_sum_warnings, separate_takes, speaker_kind, speaker_kinds
 
@@ -23,7 +24,8 @@ BOTH, PAIR, SUBWOOFERS = "Left and right", ("Left", "Right"), ("Subwoofer", "Sub
 MAINS = (*PAIR, *(f"Speaker {number}" for number in range(3, 17)))
 SPEAKERS = (*PAIR, BOTH, *SUBWOOFERS, *MAINS[2:])  # as the page offers them
 _CHANNEL_ORDER = (BOTH, *MAINS, *SUBWOOFERS)
-_SEAT_IN_A_NAME = re.compile(r"(?i)(?<![a-z])(?:seat|position|pos|p)[ _-]?(\d{1,2})(?!\d)")
+_SEAT_IN_A_NAME = re.compile(r"(?i)(?:(?<!\d)(?:seat|position|pos)|(?<![a-z\d])p)[ _-]?(\d{1,2})(?![a-z\d])")
+_HIGHEST_SUBWOOFER_HZ = 400  # two octaves over any usual crossover
 
 
 class Label(Strict):
@@ -37,13 +39,19 @@ class Label(Strict):
         return {(self.seat, speaker) for speaker in named}
 
 
+def bass_only(response: Response) -> tuple[int, ...]:
+    """The channels, from 0, that sound like subwoofers, even with no main beside them."""
+    alone = response.channel_count == 1 and usable_bands(response, 0)[0][1] < _HIGHEST_SUBWOOFER_HZ
+    return (0,) if alone else subwoofers_in(response)
+
+
 def guess(response: Response, name: str, seat: int | None = None) -> Label:
     """By names where there are any, and otherwise by the usual order. Of an unknown surround set, only the pair."""
     count = response.channel_count
     names = response.channel_names or (name,) * (count == 1)
     kinds = speaker_kinds(names) if count > 1 and names else [speaker_kind("".join(names) or name)] * (count == 1)
     if not any(kinds):
-        subwoofers = subwoofers_in(response)
+        subwoofers = bass_only(response)
         mains = iter(["both"] if count - len(subwoofers) == 1 else ["left", "right"])
         kinds = ["subwoofer" if channel in subwoofers else next(mains, None) for channel in range(count)]
     free = {"both": [BOTH], "left": ["Left"], "right": ["Right"], "subwoofer": list(SUBWOOFERS)}
@@ -79,7 +87,9 @@ def labelled(store: Store) -> list[Labelled]:
         try:
             guessed, channel_names = _about(path, path.stat().st_mtime_ns)
         except EqualizerError as error:
-            found.append(Labelled(path, Label(speakers=[], used=False), (), str(error).replace(str(path), name)))
+            found.append(
+                Labelled(path, Label(speakers=[], used=False), (), for_the_page(str(error).replace(str(path), name)))
+            )
             continue
         label = read_note(path, Label)
         label = label if label and len(label.speakers) == len(guessed.speakers) else guessed

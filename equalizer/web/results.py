@@ -1,5 +1,6 @@
 """A report as the page shows it: one sentence, the charts, a few figures, and then the details."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -29,11 +30,11 @@ def as_result(report: Report, names: Sequence[str]) -> Json:
         figures.append(_figure("Lost at the crossover", "dB", *curves.loss_db))
     if correction := report.correction:
         figures += [*_subwoofer_figures(correction, names), _figure("Latency", "ms", correction.latency_ms)]
-    reason = [report.verdict] * needs_its_reason(report)
+    reason = [report.verdict] * (report.passed is None and needs_its_reason(report))  # a failure's is the headline
     return {
         "date": history.now(),
         # The crossover has a figure of its own, so the sentence is about the bass alone.
-        "headline": for_the_page(headline(replace(report, sum_curves=None), speakers)),
+        "headline": _by_name(headline(replace(report, sum_curves=None), speakers), names),
         "passed": report.passed,
         "warnings": in_page_words([*reason, *report.warnings]),
         "groups": charts.groups(speakers, curves),
@@ -45,6 +46,11 @@ def as_result(report: Report, names: Sequence[str]) -> Json:
         ],
         "notes": in_page_words([report.verdict] * (not reason) + list(report.notes)),
     }
+
+
+def _by_name(sentence: str, names: Sequence[str]) -> str:
+    named = re.sub(r"in channel (\d+)", lambda found: f"for {names[int(found[1]) - 1]}", sentence)
+    return for_the_page(named.replace(" ms rms", " ms"))
 
 
 def _figure(name: str, unit: str, *values: float) -> Json:

@@ -3,7 +3,7 @@
 import math
 import threading
 import time
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
 from equalizer.audio.catalogue import ask_for_devices, find
@@ -12,6 +12,7 @@ from equalizer.dsp.correction import Correction, bypassed
 from equalizer.errors import EqualizerError, InputError
 from equalizer.measure.stimulus import SweepSettings
 from equalizer.stream.live.player import LivePlayer
+from equalizer.web import history, routing
 from equalizer.web.abx import AbxTest
 from equalizer.web.jobs import Jobs
 from equalizer.web.store import Devices, Playback, Saved, Store
@@ -84,9 +85,9 @@ class Service:
             self._stop()
 
     def set_devices(self, devices: Devices) -> None:
-        if devices.subwoofer in devices.speakers:
-            raise InputError(f"Output {devices.subwoofer} cannot be both a speaker's and the subwoofer's.")
-        SweepSettings(speakers=devices.measured)  # refuses a list that no sweep could use
+        for output in set(devices.subwoofers) & set(devices.speakers):
+            raise InputError(f"Output {output} cannot be both a speaker's and a subwoofer's.")
+        SweepSettings(speakers=(*devices.speakers, *devices.subwoofers))  # refuses a list that no sweep could use
         if devices.mic_calibration not in (None, self.saved.devices.mic_calibration):
             self.store.existing("microphones", str(devices.mic_calibration))
         with self._lock:
@@ -141,7 +142,7 @@ class Service:
             raise InputError("Choose a correction to play.")
         elif not correction:
             correction = Correction.load(self.store.existing("filters", playback.filter))
-        route = self._route_for(wanted.devices, len(correction.channels), playback.system) if correction else None
+        route = self._route_for(wanted, len(correction.channels)) if correction else None
         if not route or not correction or self._measuring or self._closed:
             self._stop()
         elif self._player and route == self._route:
@@ -155,32 +156,12 @@ class Service:
             self._player.start()
         self._correction = correction
 
-    def _route_for(self, devices: Devices, filter_channels: int, system: bool) -> Route:
+    def _route_for(self, wanted: Saved, channels: int) -> Route:
         if self.simulate:
-            with_subwoofer = Route(simulated=True, input_channels=(1, 2, 1), subwoofers=1)
-            return with_subwoofer if filter_channels == 3 else Route(simulated=True)
-        outputs = devices.played
-        if filter_channels not in (1, len(outputs)):
-            raise InputError(
-                f"This correction has {filter_channels} channels, and Devices has {len(outputs)} outputs. List as many "
-                "speakers there, with any subwoofer's output."
-            )
-        first, mains = 1 if system else devices.source_channel, len(outputs) - bool(devices.subwoofer)
-        inputs = (*range(first, first + mains), *[first] * bool(devices.subwoofer))
-        route = Route(
-            output=devices.output,
-            input_channels=inputs,
-            output_channels=outputs,
-            subwoofers=int(bool(devices.subwoofer) and mains > 1),
-        )
-        if system:
-            return replace(route, system=True)
-        if devices.source is None:
-            raise InputError("Choose a music source under Devices first, or switch system audio on.")
-        short, long = sorted((devices.source.lower(), (devices.microphone or "").lower()), key=len)
-        if short and short in long and devices.mic_channel in inputs:
-            raise InputError("The music source is the microphone, which would howl. Choose another source or channel.")
-        return replace(route, input=devices.source)
+            return routing.simulated_route(channels)
+        speakers = history.speakers_of(self.store.folder / "filters" / f"{wanted.playback.filter}.yaml")
+        outputs = routing.outputs_for(wanted.devices, channels, speakers)
+        return routing.route_for(wanted.devices, outputs, system=wanted.playback.system)
 
     def _is_bypassed(self, playback: Playback) -> bool:
         return self._abx.bypass if self._abx and not self._abx.finished else playback.bypass

@@ -39,20 +39,10 @@ class Devices(Strict):
     source: str | None = Field(default=None, max_length=300, description="Where the music comes in.")
     source_channel: int = Field(default=1, ge=1, le=64, description="The first of the source's channels.")
     speakers: list[int] = Field(default=[1, 2], min_length=1, max_length=16, description="The outputs to measure.")
-    subwoofer: int | None = Field(default=None, ge=1, le=64, description="Its output, if it has one of its own.")
+    subwoofers: list[int] = Field(default=[], max_length=2, description="Their outputs, if they have their own.")
     mic_calibration: str | None = Field(default=None, max_length=70, description="One of the uploaded microphones.")
     level_db: float = Field(default=-20, ge=-80, le=-3)
     lowest_hz: float | None = Field(default=None, ge=10, le=10000, description="Sweep nothing below this.")
-
-    @property
-    def measured(self) -> tuple[int, ...]:
-        return (*self.speakers, *filter(None, [self.subwoofer]))
-
-    @property
-    def played(self) -> tuple[int, ...]:
-        """Measuring one of a stereo pair is enough to play on both. Any other output must have been chosen."""
-        mains = (1, 2) if self.speakers in ([1], [2]) and self.subwoofer not in (1, 2) else self.speakers
-        return (*mains, *filter(None, [self.subwoofer]))
 
 
 class Playback(Strict):
@@ -120,7 +110,7 @@ class Store:
         dated = []
         for path in (self.folder / kind).glob(f"*{_SUFFIXES[kind]}"):
             try:
-                dated.append((-path.stat().st_mtime, check_name(path.stem)))
+                dated += [(-path.stat().st_mtime, check_name(path.stem))] * path.is_file()
             except (OSError, InputError):
                 continue  # removed just now, or put there by hand under a name that the API cannot take
         return [name for _, name in sorted(dated)]

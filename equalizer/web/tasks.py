@@ -1,7 +1,7 @@
 """The service's long work. Each task runs in its own process, and returns what the page shows."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ from equalizer.dsp.arrays import Array, decibels
 from equalizer.errors import EqualizerError, InputError, naming
 from equalizer.measure.stimulus import highest_hz
 from equalizer.progress import Progress
-from equalizer.web import history, labels
+from equalizer.web import history, labels, routing
 from equalizer.web.store import Devices, Store, write_note
 
 Outcome = dict[str, Any]
@@ -63,18 +63,18 @@ class Setup:
         chosen = self.devices
         device = equalizer.SimulatedDevice() if self.simulate else equalizer.SoundCard(chosen.output, chosen.microphone)
         band = (chosen.lowest_hz, highest_hz(device.sample_rate)) if chosen.lowest_hz else None
-        return device, equalizer.SweepSettings(
-            speakers=outputs or chosen.measured, level_db=chosen.level_db, band_hz=band
-        )
+        speakers = outputs or (*chosen.speakers, *chosen.subwoofers)
+        return device, equalizer.SweepSettings(speakers=speakers, level_db=chosen.level_db, band_hz=band)
 
     @property
     def listening(self) -> dict[str, Any]:
         return {"mic_channel": self.devices.mic_channel, "mic_calibration": self.mic_calibration}
 
-    def names(self, outputs: tuple[int, ...]) -> list[str]:
-        mains = [output for output in outputs if output != self.devices.subwoofer]
-        names = dict(zip(mains, labels.PAIR[1:] if mains == [2] else labels.MAINS, strict=False))
-        return [names.get(output, labels.SUBWOOFERS[0]) for output in outputs]
+    def names(self, outputs: Sequence[int], also_subwoofers: Sequence[int] = ()) -> list[str]:
+        subwoofers = dict(zip([*self.devices.subwoofers, *also_subwoofers], labels.SUBWOOFERS, strict=False))
+        mains = [output for output in outputs if output not in subwoofers]
+        names = subwoofers | dict(zip(mains, labels.PAIR[1:] if mains == [2] else labels.MAINS, strict=False))
+        return [names[output] for output in outputs]
 
 
 def meter(progress: Reporter, setup: Setup) -> Outcome:
@@ -96,14 +96,15 @@ def level(progress: Progress, setup: Setup) -> Outcome:
 
 
 def measure(progress: Progress, setup: Setup, store: Store, name: str, seat: int) -> Outcome:
-    from equalizer.dsp.delay_curve import subwoofers_in
-
-    result = equalizer.measure_response(*setup.rig(), progress=progress, **setup.listening)
-    path, names = store.fresh("measurements", name), setup.names(setup.devices.measured)
+    device, sweep = setup.rig()
+    result = equalizer.measure_response(device, sweep, progress=progress, **setup.listening)
+    found = [sweep.speakers[channel] for channel in labels.bass_only(result.response)]
+    undeclared = [output for output in found if output not in setup.devices.subwoofers]
+    path, names = store.fresh("measurements", name), setup.names(sweep.speakers, undeclared)
     equalizer.write_response(result.response, path)
-    if not setup.devices.subwoofer:  # it may be listed among the speakers
-        for channel, subwoofer in zip(subwoofers_in(result.response), labels.SUBWOOFERS, strict=False):
-            names[channel] = subwoofer
+    warnings = [
+        f"Output {output} plays only bass. Make it the subwoofer's channel under Devices." for output in undeclared
+    ]
     write_note(path, labels.Label(speakers=list(names), seat=seat))
     notes = [
         f"{speaker}: the sweep stands up to {row.max():.0f} dB above the noise."
@@ -111,7 +112,12 @@ def measure(progress: Progress, setup: Setup, store: Store, name: str, seat: int
     ]
     if result.drift_ppm and round(result.drift_ppm, 1):
         notes.append(f"Corrected {result.drift_ppm:+.1f} ppm of clock drift.")
-    return {"verdict": f"Saved as {path.stem}.", "notes": notes, "warnings": result.warnings, "measurement": path.stem}
+    return {
+        "verdict": f"Saved as {path.stem}.",
+        "notes": notes,
+        "warnings": [*result.warnings, *warnings],
+        "measurement": path.stem,
+    }
 
 
 def import_response(progress: Progress, upload: Path, file_name: str, store: Store, name: str) -> Outcome:
@@ -142,8 +148,10 @@ def design(
     from equalizer.workflows import aligning, designing
 
     seats = labels.as_positions(sources) if sources else labels.for_stereo(labels.gather(labels.in_use(store)))
+    if not seats.mains:
+        raise InputError("A subwoofer can only be late against the main speakers. Tick a measurement of one too.")
     if crossover_hz:
-        if not 0 < seats.mains < len(seats.speakers):
+        if seats.mains == len(seats.speakers):
             raise InputError("To align a subwoofer, tick a measurement of it and one of a main speaker.")
         band_hz, count = (crossover_hz / 2, crossover_hz * 2), len(seats.responses)
         aligned = equalizer.align(
@@ -161,7 +169,7 @@ def design(
     progress("Drawing the result", 0.95)
     result, path = as_result(report, seats.speakers), store.fresh("filters", name)
     correction.save(path)
-    speakers = seats.speakers if len(correction.channels) > 1 else []
+    speakers = seats.speakers if len(correction.channels) > 1 and not sources else []
     history.remember(path, sources=seats.sources, speakers=tuple(speakers), use=settings.use, design=result)
     return {
         "verdict": verdict,
@@ -179,13 +187,12 @@ def verify(progress: Progress, setup: Setup, path: Path) -> Outcome:
     from equalizer.workflows.verifying import verification_report, verification_table
 
     correction, devices = equalizer.Correction.load(path), setup.devices
-    outputs = devices.played if len(correction.channels) == len(devices.played) > 1 else devices.measured
-    outputs = tuple(devices.speakers) if len(correction.channels) == 1 else outputs
+    count = len(correction.channels)
+    outputs = routing.outputs_for(devices, count, history.speakers_of(path)) if count > 1 else tuple(devices.speakers)
     result = equalizer.verify(correction, *setup.rig(outputs), progress=progress, **setup.listening)
     progress("Drawing the result", 0.95)
-    names = setup.names(tuple(map(int, str(result.before.response.details["speakers"]).split(","))))
     report = verification_report(result, correction)
-    history.remember(path, verification=as_result(report, names))
+    history.remember(path, verification=as_result(report, setup.names(outputs)) | {"simulated": setup.simulate})
     return {
         "verdict": result.verdict,
         "passed": result.passed,

@@ -50,7 +50,7 @@ WORDS = {
     Cure.RAW_RATE: "Export the impulse response as WAV.",
     Cure.LOUDER: "Turn the volume up, keep the room quiet, and measure again.",
     Cure.QUIETER: "Lower the input gain or the test level",
-    Cure.OUTPUT_ORDER: "so keep the speakers as {} under Devices.",
+    Cure.OUTPUT_ORDER: "which is {}.",
     Cure.WIDER_SWEEP: "Lower the lowest sweep frequency under Devices.",
     Cure.MAINS_FIRST: "",
     Cure.FILTER_EACH: "For a filter each, say which is which under Measure.",

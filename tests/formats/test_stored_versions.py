@@ -94,8 +94,8 @@ def test_service_state_3_adds_a_subwoofer_and_a_calibration(tmp_path):
     for version in (2, 3):
         shutil.copy(SAMPLES / f"state-v{version}.json", "state.json")
         loaded.append(Store(tmp_path).load()[0].model_dump())
-    added = [[saved["devices"].pop(name) for name in ("subwoofer", "mic_calibration")] for saved in loaded]
-    assert added == [[None, None], [4, "UMIK 90"]] and loaded[0] == loaded[1]
+    added = [[saved["devices"].pop(name) for name in ("subwoofers", "mic_calibration")] for saved in loaded]
+    assert added == [[[], None], [[4], "UMIK 90"]] and loaded[0] == loaded[1]
 
 
 def test_label_1(tmp_path):

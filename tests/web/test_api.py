@@ -13,9 +13,10 @@ from support.signals import crossovers, pulse, response, uneven_stereo
 import equalizer
 from equalizer.web import history
 from equalizer.web.abx import AbxTest, chance_of_guessing
+from equalizer.web.routing import outputs_for, route_for
 from equalizer.web.server import create_app
 from equalizer.web.service import Service
-from equalizer.web.store import Store
+from equalizer.web.store import Devices, Store
 
 TOKEN = "a-token-for-this-test"
 
@@ -186,19 +187,35 @@ def test_a_calibration_or_an_eq_is_checked_before_it_is_kept(client, kind, compl
 
 
 @pytest.mark.parametrize(
-    ("devices", "complaint"), [({"subwoofer": 2}, "cannot be both"), ({"mic_calibration": "x"}, "no microphone")]
+    ("devices", "complaint"), [({"subwoofers": [2]}, "cannot be both"), ({"mic_calibration": "x"}, "no microphone")]
 )
 def test_devices_that_cannot_be_are_refused(client, devices, complaint):
     assert complaint in client.put("/api/devices", json=devices).json()["detail"]
 
 
-def test_a_subwoofers_output_is_never_left_out_or_guessed(tmp_path):
+def test_a_filter_plays_only_on_the_speakers_that_it_is_for(tmp_path):
     with in_process(tmp_path, simulate=False) as client:
-        uneven_stereo().save("filters/Sofa.yaml")
-        client.put("/api/devices", json={"source": "Cable", "source_channel": 3, "subwoofer": 4})
-        assert "3 outputs" in client.patch("/api/playback", json={"filter": "Sofa", "playing": True}).json()["detail"]
-        route = client.service._route_for(client.service.saved.devices, 3, system=False)
-    assert (route.input_channels, route.output_channels, route.subwoofers) == ((3, 4, 3), (1, 2, 4), 1)
+        equalizer.Correction(sample_rate=48000, channels=[equalizer.ChannelFilter()] * 3).save("filters/Sofa.yaml")
+        for devices, third in (
+            ({"speakers": [3, 1, 2]}, "Subwoofer"),
+            ({"subwoofers": [3]}, "Speaker 3"),
+            ({}, "Subwoofer"),
+        ):
+            history.remember(tmp_path / "filters/Sofa.yaml", speakers=("Left", "Right", third))
+            client.put("/api/devices", json={"source": "Cable", **devices})
+            answer = client.patch("/api/playback", json={"filter": "Sofa", "playing": True})
+            assert f"is for left, right, {third.lower()}, but" in answer.json()["detail"]
+
+
+def test_every_subwoofer_gets_left_and_right():
+    devices = Devices(source="Cable", source_channel=3, subwoofers=[5, 4])
+    route = route_for(devices, outputs_for(devices, 4, ()), system=False)
+    assert (route.input_channels, route.output_channels, route.subwoofers) == ((3, 4, 3, 3), (1, 2, 5, 4), 2)
+
+
+def test_system_audio_never_reaches_a_protected_tweeter():
+    with pytest.raises(equalizer.InputError, match="protects below 2000 Hz"):
+        route_for(Devices(lowest_hz=2000), (1, 2), system=True)
 
 
 def test_a_filters_history_goes_to_the_trash_with_it(client):

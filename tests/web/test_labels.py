@@ -95,3 +95,28 @@ def test_a_label_does_not_outlive_its_measurement(client):
     client.put("/api/labels/a", json={"speakers": ["Right"]})
     keep("a", MAIN, SUB)
     assert shown(client) == {"a": (["Left and right", "Subwoofer"], 1, True)}
+
+
+def test_a_subwoofer_among_the_speakers_is_noticed(client):
+    client.put("/api/devices", json={"speakers": [3, 1, 2]})
+    client.post("/api/jobs/measure", json={"name": "a"})
+    assert "Output 3 plays only bass" in finished_job(client)["result"]["warnings"][-1]
+    assert shown(client)["a"][0] == ["Subwoofer", "Left", "Right"]
+
+
+def test_a_subwoofer_alone_gets_no_filter_that_the_mains_would_play(client):
+    keep("a", SUB)
+    client.post("/api/jobs/design", json={"name": "f"})
+    assert "only be late against the main speakers" in finished_job(client)["error"]
+
+
+def test_odd_files_spoil_no_list(client):
+    Path("data/measurements/folder.wav").mkdir()
+    Path("data/measurements/Bad.wav").write_bytes(b"RIFF" + bytes(100))
+    (bad,) = client.get("/api/labels").json()["measurements"]
+    assert "damaged" in bad["problem"] and "ffmpeg" not in bad["problem"]
+
+
+def test_seats_in_names():
+    seats = {"L p2": 2, "multipos_04": 4, "7spk_2pos_14ch": 1, "amp 3": 1, "Seat 12": 12}
+    assert {name: labels.guess(response(MAIN), name).seat for name in seats} == seats

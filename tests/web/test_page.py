@@ -168,7 +168,7 @@ def test_a_stereo_pair_and_a_subwoofer_from_devices_to_a_bundle(open_page, tmp_p
 
     press(page, "Next", "link")
     expect(page.locator("#corrections")).to_contain_text(
-        re.compile(r"Passed.*20\d\d.*For music · \d+ ms latency · from Main seat")
+        re.compile(r"Passed in simulation.*20\d\d.*For music · \d+ ms latency · from Main seat")
     )
     press(page, "Play My correction")
     expect(page.locator("#now-detail")).to_contain_text("0 dropouts")
@@ -283,7 +283,18 @@ def test_a_song_plays_before_and_after_in_step_and_equally_loud(open_page):
     assert np.corrcoef(before, song[:, 1])[0, 1] > 0.9999 and 0.5 < np.abs(after).max() < 1
     take_the_blind_test(page, "song")
     press(page, "Stop")
-    expect(page.get_by_role("button", name="Play the song")).to_be_visible()
+    press(page, "Move Sofa to trash")
+    expect(page.locator("#corrections")).to_be_hidden()
+    with page.expect_response(re.compile("history/Sofa")):
+        equalizer.Correction.from_sos(crossovers(900), RATE).save("data/filters/Sofa.yaml")
+    with page.expect_response(re.compile("impulses")):  # another filter, under the same name
+        press(page, "Play the song")
+    expect(page.locator("#now-name")).to_be_visible()
+    page.request.put(f"{page.url.rstrip('/')}/api/devices", data={"lowest_hz": 2000})
+    page.reload()
+    expect(page.locator("#corrections")).to_be_visible()
+    page.locator("#song").set_input_files("song.wav")
+    expect(page.locator("#song-result")).to_contain_text("protects these speakers below 2000 Hz")
 
 
 def test_stop_is_there_even_if_the_disk_takes_nothing(open_page):

@@ -103,7 +103,7 @@ def routes(service: Service) -> APIRouter:
         correction = for_rate(Correction.load(store.existing("filters", name)), _BROWSER_RATE)
         taps = [base64.b64encode(one.astype("<f4").tobytes()).decode() for one in impulse_responses(correction).T]
         mains = correction.predicted_sum.mains if correction.predicted_sum else len(taps)
-        if speakers := history.record_of(store.existing("filters", name)).speakers:
+        if speakers := history.speakers_of(store.existing("filters", name)):
             mains = sum(speaker not in labels.SUBWOOFERS for speaker in speakers)
         return {
             "rate_hz": _BROWSER_RATE,

@@ -9,8 +9,8 @@ const USES = { music: "For music", video: "For video and games" };
 const form = $("#design-form"), exporting = $("#export-form").elements;
 let history = [], asked = 0;
 
-// The one that the steps are about.
-export let chosen = sessionStorage.getItem("correction");
+// The one that the steps are about, and its digest: a name can come to stand for another.
+export let chosen = sessionStorage.getItem("correction"), chosenDigest = null;
 
 async function choose(name) {
   chosen = state.filters.includes(name) ? name : state.filters[0] ?? null;
@@ -18,18 +18,19 @@ async function choose(name) {
   for (const select of $$("[data-lists=filters]")) setOptions(select, state.filters.map((one) => [one, one]), chosen);
   const turn = ++asked, record = chosen && !history.find((one) => one.name === chosen)?.problem ? await request("GET", fileUrl("history", chosen)) : {};
   if (turn !== asked) return;
+  chosenDigest = record.filter_sha256;
   setText($("#designed-name"), chosen ? `${chosen}: what to expect` : "");
   $("#design-record").replaceChildren(...(record.design ? result(record.design) : [callout("No results are kept for it, since it was not designed on this page.")]));
-  $("#verify-record").replaceChildren(...(record.verification ? [element("h3", {}, `Measured ${when(record.verification.date)}`), ...result(record.verification)] : []));
+  $("#verify-record").replaceChildren(...(record.verification ? [element("h3", {}, `${record.verification.simulated ? "Simulated" : "Measured"} ${when(record.verification.date)}`), ...result(record.verification)] : []));
   $("#song-controls").dispatchEvent(new Event("correction"));
 }
 
-function historyRow({ name, problem, date, sources, latency_ms: latency, use, passed }) {
+function historyRow({ name, problem, date, sources, latency_ms: latency, use, passed, simulated }) {
   const [status, mood] = { true: ["Passed", "passed"], false: ["Fell short", "failed"] }[passed] ?? ["Not verified", ""];
   const facts = problem ? [problem] : [when(date), USES[use], `${latency.toFixed(0)} ms latency`, sources.length && `from ${listed(sources)}`].filter(Boolean);
   const results = element("a", { class: "button", href: passed === null ? "#design" : "#verify", "aria-label": `Results of ${name}`, click: guarded(() => choose(name)) }, "Results");
   return element("li", {},
-    element("div", { class: "name" }, name, " ", element("span", { class: `status ${mood}` }, status), element("small", {}, facts.join(" · "))),
+    element("div", { class: "name" }, name, " ", element("span", { class: `status ${mood}` }, simulated ? `${status} in simulation` : status), element("small", {}, facts.join(" · "))),
     element("div", { class: "row-actions" }, element("button", { "data-play": name }, "Play"), results,
       element("button", { "aria-label": `Move ${name} to trash`, click: guarded(() => change("DELETE", fileUrl("filters", name))) }, "Trash")));
 }

@@ -4,7 +4,7 @@ import { $, numberOrNull, setOptions, setText } from "./dom.js";
 import { runJob } from "./jobs.js";
 import { change, guarded, onState, onSubmit, request, state } from "./service.js";
 
-const NAMED = ["output", "microphone", "source", "mic_calibration"], NUMBERED = ["mic_channel", "source_channel", "lowest_hz", "subwoofer"];
+const NAMED = ["output", "microphone", "source", "mic_calibration"], NUMBERED = ["mic_channel", "source_channel", "lowest_hz"], LISTED = ["speakers", "subwoofers"];
 const METER_FALL_DB = 1.5; // for each poll, so that the reading is steady enough to turn a knob by
 const form = $("#devices-form"), slider = $("[name=level_db]"), meter = $("#mic-meter");
 const save = (changes) => change("PUT", "/devices", { ...state.devices, ...changes });
@@ -20,7 +20,7 @@ async function loadDevices() {
     }
   };
   for (const name of [...NUMBERED, "mic_calibration"]) fields[name].value = saved[name] ?? "";
-  fields.speakers.value = saved.speakers.join(", ");
+  for (const name of LISTED) fields[name].value = saved[name].join(", ");
   offer([]);
   offer(await request("GET", "/devices"));
 }
@@ -32,7 +32,7 @@ onSubmit("#devices-form", async (fields) => {
   await save({
     ...Object.fromEntries(NAMED.map((name) => [name, fields[name].value || null])),
     ...Object.fromEntries(NUMBERED.map((name) => [name, numberOrNull(fields[name])])),
-    speakers: fields.speakers.value.split(",").map(Number),
+    ...Object.fromEntries(LISTED.map((name) => [name, (fields[name].value.match(/\d+/g) ?? []).map(Number)])),
   });
   location.hash = "level";
 });

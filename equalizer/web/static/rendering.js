@@ -30,7 +30,7 @@ function peak(buffer) {
   return highest;
 }
 
-// One channel for each of `impulses`: left, right, and then the two together for a subwoofer. A null passes it as it is.
+// One channel for each of `impulses`: left, right, and then the two together for each subwoofer. A null passes it as it is.
 async function render(song, frames, impulses, latency) {
   const context = new OfflineAudioContext(impulses.length, frames + latency, song.sampleRate);
   const source = new AudioBufferSourceNode(context, { buffer: song }), sides = context.createChannelSplitter(2), merged = context.createChannelMerger(impulses.length);
@@ -55,8 +55,8 @@ function decodeTaps(encoded, sampleRate) {
 }
 
 // Each of the two is a buffer, of which `frames` count, and the gain to play it at.
-export async function beforeAndAfter(song, frames, filter, withSubwoofer) {
-  const wanted = [0, Math.min(1, filter.mains - 1), ...(withSubwoofer ? [Math.min(filter.mains, filter.channels.length - 1)] : [])];
+export async function beforeAndAfter(song, frames, filter, subwoofers) {
+  const wanted = [0, Math.min(1, filter.mains - 1), ...Array.from({ length: subwoofers }, (_, index) => Math.min(filter.mains + index, filter.channels.length - 1))];
   const impulses = wanted.map((channel) => decodeTaps(filter.channels[channel], filter.rate_hz));
   const buffers = [await render(song, frames, impulses.map(() => null), 0), await render(song, frames, impulses, filter.latency_samples)];
   const [was, is] = buffers.map(loudness), match = is ? was / is : 1;

@@ -1,12 +1,13 @@
 // The user's own song, played by the browser. Both versions run all the time, and only their gains change.
 
 import { BlindTest } from "./blind.js";
-import { chosen } from "./corrections.js";
+import { chosen, chosenDigest } from "./corrections.js";
 import { $, callout, setText } from "./dom.js";
 import { beforeAndAfter } from "./rendering.js";
 import { change, fileUrl, guarded, onFiles, onState, request, state } from "./service.js";
 
 const RATE = 48000, MOST_MB = 200, LONGEST_S = 480; // three copies of eight minutes take 550 MB
+const FRAGILE_ABOVE_HZ = 200; // as for the service: a speaker that starts higher is a midrange or a tweeter
 const FADE_S = 0.005, BLIND_GAP_S = 0.1;
 const position = $("#song-position");
 let context = null, loaded = null, versions = null, sound = null, bypass = false, test = null, turn = 0;
@@ -28,25 +29,28 @@ export async function loadSong(file) {
   await play();
 }
 
-// The outputs of left, right and a subwoofer, from 0, if the browser's device has them all.
-function outputs() {
-  const { speakers, subwoofer } = state.devices, wanted = [...(speakers.length > 1 ? speakers.slice(0, 2) : [1, 2]), ...(subwoofer ? [subwoofer] : [])];
-  return Math.max(...wanted) <= context.destination.maxChannelCount ? wanted.map((output) => output - 1) : [0, 1];
-}
-
 async function prepare() {
-  const name = chosen, routed = outputs(), filter = await request("GET", `${fileUrl("filters", name)}/impulses`);
+  const { speakers, subwoofers, lowest_hz: lowest } = state.devices, name = chosen, digest = chosenDigest;
+  if (lowest > FRAGILE_ABOVE_HZ) throw new Error(`A song has bass, and Devices protects these speakers below ${lowest} Hz.`);
   say(callout("Correcting the song…"));
-  const hasSubwoofer = filter.mains < filter.channels.length, playsIt = routed.length > 2 && (hasSubwoofer || filter.channels.length === 1);
-  const warnings = hasSubwoofer && !playsIt ? ["This browser cannot reach the subwoofer's own output, so you hear only the correction of left and right."] : [];
+  const filter = await request("GET", `${fileUrl("filters", name)}/impulses`), own = filter.channels.length - filter.mains;
+  const reaches = (outputs) => Math.max(...outputs) <= context.destination.maxChannelCount, pair = speakers.length > 1 ? speakers.slice(0, 2) : [1, 2];
+  const bass = reaches([...pair, ...subwoofers]) && (filter.channels.length === 1 || own === subwoofers.length) ? subwoofers : [];
+  const warnings = [
+    !reaches(pair) && `This browser cannot reach outputs ${pair.join(" and ")}, so it plays on its own left and right.`,
+    (own || subwoofers.length) && !bass.length && "The subwoofer's own output is not played here, so you hear only left and right.",
+  ].filter(Boolean);
   const cut = loaded.frames < loaded.buffer.length ? ` Only its first ${LONGEST_S / 60} minutes play.` : "";
   const said = [callout(`${loaded.name} is ready. Switch between before and after at the foot of the page.${cut}`), ...warnings.map((text) => callout(text, "warning"))];
-  return { name, said, outputs: routed.slice(0, playsIt ? 3 : 2), ...(await beforeAndAfter(loaded.buffer, loaded.frames, filter, playsIt)) };
+  const outputs = [...(reaches(pair) ? pair : [1, 2]), ...bass].map((output) => output - 1);
+  return { name, digest, said, outputs, ...(await beforeAndAfter(loaded.buffer, loaded.frames, filter, bass.length)) };
 }
 
 async function play() {
   stop();
-  const mine = turn, ready = versions?.name === chosen ? versions : await prepare();
+  const failed = (error) => say(callout(error.message, "failed"));
+  const mine = turn, ready = versions && versions.digest === chosenDigest ? versions : await prepare().catch(failed);
+  if (!ready) return;
   // The service may be correcting this browser's sound already.
   if (state.playback.playing && mine === turn) await change("PATCH", "/playback", { playing: false });
   await context.resume();
@@ -123,7 +127,7 @@ export const songPlayer = () => sound && {
 
 onFiles($("#song"), ([file]) => loadSong(file));
 $("#song-play").addEventListener("click", guarded(() => (sound ? stop() : play())));
-$("#song-controls").addEventListener("correction", guarded(() => sound && versions.name !== chosen && (chosen ? play() : stop())));
+$("#song-controls").addEventListener("correction", () => sound && versions.digest !== chosenDigest && guarded(chosen ? play : stop)());
 position.addEventListener("change", () => {
   position.blur();
   if (!sound) return;
