@@ -13,6 +13,10 @@ SUM = (
     "A perfect sum is what the speakers would give if they were in phase. Where the sum falls below that dashed line, "
     "they partly cancel each other. The loss is that gap, averaged over the aligned band."
 )
+ALIGNMENT_ALONE = (
+    "These settings only align the speakers. They leave out the delay correction, which the filter adds to every "
+    "output and which may invert them all. The results here are those of the whole filter."
+)
 PHASE_GAP = "At 0° they add up fully, and at ±180° they cancel. It matters where the two are about equally loud."
 POLES = "The allpass sections. Each pole has a zero that mirrors it in the circle, which leaves the level alone."
 DELAY_IN_SHORT = "Group delay is how late each frequency is, and flat at 0 is ideal."
@@ -26,8 +30,9 @@ PHASE = "A phase that stays near 0 is ideal. The time of flight is taken out."
 
 _IN_PROSE = ("Spread", "Focus", "Pre-ringing", "Pre-echo")  # the others are everyday words outside a table
 _TERMS = {
-    "Bass late": "How far the bands from 40 to 200 Hz arrive from the pulse, on average, with the room. The pulse is "
-    "the first arrival of the top three octaves. About 7 ms can be heard, though that depends much on the music.",
+    "Bass late": "How far the bands from 40 to 200 Hz arrive from the pulse, early or late, on average, with the "
+    "room. The pulse is the first arrival of the top three octaves. About 7 ms can be heard, though that depends much "
+    "on the music.",
     "Bulk delay": "When the treble arrives, from the measurement's time zero.",
     "Spread": "How uneven the group delay is: its standard deviation over log frequency. 0 is flat.",
     "Excess spread": "The spread that would remain if an EQ made the level flat.",

@@ -10,6 +10,7 @@ from equalizer.report.content import Report
 from equalizer.report.speakers import Speaker
 
 _SAME_WITHIN_MS = 0.5  # a design may move the bass this far without aiming at it
+_PLAINLY_EARLY_MS = 1  # bass that is nearer than this is on time, and needs no other word
 _THRESHOLD = f"the {BASS_THRESHOLD_MS:g} ms or so that can be heard"
 
 
@@ -42,8 +43,28 @@ def late_ms(speakers: Sequence[Speaker]) -> list[float]:
 
 def is_about_the_bass(speakers: Sequence[Speaker]) -> bool:
     """Not if there is none, or if the filter corrects only what lies above it."""
+    return bool(late_ms(speakers)) and not (_is_corrected(speakers) and _bass_stays(speakers))
+
+
+def _bass_stays(speakers: Sequence[Speaker]) -> bool:
     late = late_ms(speakers)
-    return bool(late) and not (_is_corrected(speakers) and abs(late[0] - late[-1]) < _SAME_WITHIN_MS)
+    return abs(late[0] - late[-1]) < _SAME_WITHIN_MS and _which_way(speakers, 0) == _which_way(speakers, -1)
+
+
+def _which_way(speakers: Sequence[Speaker], side: int) -> str:
+    """The figure is a distance, so it has no sign of its own."""
+    mean_ms = np.mean([one.arrival_ms.mean() for speaker in speakers for one in speaker.arrivals(side)])
+    return "early" if mean_ms < -_PLAINLY_EARLY_MS else "late"
+
+
+def _exception(speakers: Sequence[Speaker]) -> str:
+    """The worst speaker and position, if that can be heard. An average under the threshold would hide it."""
+    each = [(one.late_ms, speaker) for speaker in speakers for one in speaker.arrivals(-1)]
+    worst_ms, worst = max(each, key=lambda one: one[0])
+    if round(worst_ms, 1) <= BASS_THRESHOLD_MS:
+        return ""
+    where = f" for {worst.name}" * (len(speakers) > 1) + " at one position" * (len(worst.arrivals(-1)) > 1)
+    return f", though it reaches {worst_ms:.1f} ms{where}"
 
 
 def _is_corrected(speakers: Sequence[Speaker]) -> bool:
@@ -54,25 +75,27 @@ def _on_the_bass(speakers: Sequence[Speaker], is_measured: bool, *, is_alone: bo
     """A clause that `is_alone` in the sentence must also say what the filter does, if the bass does not show that."""
     late = late_ms(speakers)
     was, now, is_audible = late[0], late[-1], late[-1] > BASS_THRESHOLD_MS
-    amount = f"{now:.1f} ms late" + " on average" * (sum(len(speaker.arrivals(0)) for speaker in speakers) > 1)
-    against = f"{'over' if is_audible else 'under'} {_THRESHOLD}"
+    way_was, way_now = _which_way(speakers, 0), _which_way(speakers, -1)
+    amount = f"{now:.1f} ms {way_now}" + " on average" * (sum(len(speaker.arrivals(0)) for speaker in speakers) > 1)
+    against = f"over {_THRESHOLD}" if is_audible else f"under {_THRESHOLD}{_exception(speakers)}"
     if len(late) == 1:
         return f"the bass is {amount}, {against}"
-    if abs(was - now) < _SAME_WITHIN_MS:
+    if _bass_stays(speakers):
         done = "the timing is left alone, so "
         if _is_corrected(speakers):
             done = f"the delay is evened out higher up, {'but' if is_audible else 'and'} "
         return f"{done * is_alone}the bass stays {amount}, {against}"
     link = {(True, True): "still ", (False, False): "both "}.get((was > BASS_THRESHOLD_MS, is_audible), "")
-    link = "which is later, and " if now > was else link
+    if now > was:
+        link = f"which is {'later' if way_now == 'late' else 'worse'}, and "
     becomes = "is now" if is_measured else "should now be"
-    return f"the bass was {was:.1f} ms late and {becomes} {amount}, {link}{against}"
+    return f"the bass was {was:.1f} ms {way_was} and {becomes} {amount}, {link}{against}"
 
 
 def _on_the_delay(speakers: Sequence[Speaker], is_measured: bool) -> str:
-    sides = [[speaker.view.sides[side].traces for speaker in speakers] for side in (0, -1)]
-    was, now = (max(np.abs(trace.delay_ms).max() for trace in side) for side in sides)
-    is_audible = any(audibility(trace.frequency_hz, trace.delay_ms).max() >= 1 for trace in sides[1])
+    sides = [[(one.view.sides[side].traces, one.view.is_clear) for one in speakers] for side in (0, -1)]
+    was, now = (max(np.abs(trace.delay_ms[clear]).max() for trace, clear in side) for side in sides)
+    is_audible = any(audibility(trace.frequency_hz, trace.delay_ms)[clear].max() >= 1 for trace, clear in sides[1])
     heard = "which may be heard" if is_audible else "which is too little to hear"
     if not _is_corrected(speakers):
         return f"the sound is up to {now:.1f} ms out of step, {heard}"

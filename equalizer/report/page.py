@@ -44,6 +44,8 @@ def _html(report: Report, speakers: Sequence[Speaker]) -> str:
         body.append(f'<p class="reason">{escape(report.verdict)}</p>{_definitions(report.verdict)}')
     if report.settings:
         body.append(f"<h2>The alignment's settings</h2>{_table(report.settings)}")
+        if report.correction and report.correction.predicted_delay:
+            body.append(f'<p class="caption">{captions.ALIGNMENT_ALONE}</p>')
     if speakers:
         # The tabs do not begin by repeating the opening picture.
         on_bass, bass_count = _opens_with_the_bass(report, speakers), sum(one.view.has_bass for one in speakers)

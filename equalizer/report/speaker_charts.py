@@ -94,6 +94,8 @@ def bass_arrival(speakers: Sequence[Speaker]) -> Chart:
     x = frequency_axis(hearing.BASS_HZ[0] / _DOT_ROOM, hearing.BASS_HZ[-1] * _DOT_ROOM)
     audible_ms = audibility.BASS_THRESHOLD_MS
     lines += [*faint, Line(x.limits, [audible_ms] * 2, GREY, f"Audible from about {audible_ms:g} ms", "dashed", 1.5)]
+    if any(np.min(line.y, initial=0) < -audible_ms / 2 for line in lines):  # early bass is as far out of step
+        lines.append(Line(x.limits, [-audible_ms] * 2, GREY, "", "dashed", 1.5))
     shown_ms = np.concatenate([[0], *(np.asarray(line.y) for line in lines)])
     margin_ms = 0.08 * np.ptp(shown_ms)
     y = linear_axis("ms after the treble", shown_ms.min() - margin_ms, shown_ms.max() + margin_ms)
@@ -115,6 +117,7 @@ def delay(pair: Sequence[Speaker]) -> Chart:
     threshold_ms = audibility.threshold_ms(hz)
     lines += [*_other_positions(pair), Line(hz, threshold_ms, GREY, "Audible above this", "dashed", 1.5)]
     label = "ms after the treble" if hz[-1] > _TREBLE_FROM_HZ else "ms after the top octaves"
+    all_ms = np.concatenate([all_ms, *(predicted_ms for _, predicted_ms in predictions)])
     limits = (min(1.2 * all_ms.min(), -0.15), 1.2 * max(all_ms.max(), threshold_ms.max()))
     is_wide = limits[1] > 2 * _LINEAR_WITHIN_MS
     y = compressed_axis(label, *limits, _LINEAR_WITHIN_MS) if is_wide else linear_axis(label, *limits)

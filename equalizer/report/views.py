@@ -43,11 +43,12 @@ class Side:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ChannelView:
-    """`predicted` is (Hz, ms), on the scale of the last side's delay."""
+    """`predicted` is (Hz, ms), on the scale of the last side's delay. `clear_hz` is what stands clear of the noise."""
 
     channel: int
     sides: tuple[Side, ...]
     plays_hz: Band
+    clear_hz: Band | None
     uncorrected_hz: tuple[Band, ...]
     target: str
     predicted: tuple[Array, Array] | None
@@ -55,6 +56,13 @@ class ChannelView:
     @property
     def has_bass(self) -> bool:
         return all(side.bass for side in self.sides)
+
+    @property
+    def is_clear(self) -> Array:
+        """Which points of the delay can be quoted: those clear of the noise, or all of them if none is."""
+        hz, (low, high) = self.sides[0].traces.frequency_hz, self.clear_hz or (0, np.inf)
+        inside = (hz >= low) & (hz <= high)
+        return inside if inside.any() else ~inside
 
     @property
     def miss_ms(self) -> float:
@@ -80,7 +88,7 @@ class Outline:
 
 
 def channel_view(comparison: Comparison, channel: int) -> ChannelView:
-    plays_hz = usable_bands(comparison.before, channel)[0]
+    plays_hz, clear_hz = usable_bands(comparison.before, channel)
     if comparison.after is None:
         hz, responses = comparison.frequency_hz, {"Measured": comparison.before}
     else:
@@ -95,6 +103,7 @@ def channel_view(comparison: Comparison, channel: int) -> ChannelView:
         channel=channel,
         sides=tuple(sides),
         plays_hz=plays_hz,
+        clear_hz=clear_hz,
         uncorrected_hz=_uncorrected(comparison, channel, (hz[0], hz[-1])),
         target=comparison.target,
         predicted=_predicted(comparison, channel, sides[-1].traces),

@@ -1,0 +1,91 @@
+"""What the opening sentence and its picture must not hide."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import signal
+from support.signals import RATE, response
+
+import equalizer
+from equalizer.audio.simulated import subwoofer, three_way
+from equalizer.dsp.delay_curve import usable_bands
+from equalizer.dsp.windows import Window
+from equalizer.report import speaker_charts
+from equalizer.report.content import Comparison, Report
+from equalizer.report.headline import headline
+from equalizer.report.speakers import speakers_in
+
+HZ = np.geomspace(30, 16000)
+
+
+def bass_after(ms):
+    """A two-way speaker whose woofer is this far behind its tweeter."""
+    woofer, tweeter = (signal.butter(4, 600, kind, fs=RATE, output="sos") for kind in ("low", "high"))
+    click = signal.unit_impulse(RATE, 4000)
+    return signal.sosfilt(woofer, np.roll(click, round(ms * RATE / 1e3))) + signal.sosfilt(tweeter, click)
+
+
+def compared(before, after=None, **more):
+    return Comparison(before=before, after=after, frequency_hz=HZ, window=Window(), **more)
+
+
+def said(first, *others):
+    report = Report(title="", verdict="", comparison=first, other_positions=others)
+    return headline(report, speakers_in(report.positions))
+
+
+def test_an_average_does_not_hide_a_speaker_that_can_be_heard():
+    pair = replace(response(bass_after(0), bass_after(10)), channel_names=("Left", "Right"))
+    assert "under the 7 ms or so that can be heard, though it reaches 10.7 ms for Right." in said(compared(pair))
+    assert "though" not in said(compared(response(bass_after(0), bass_after(5))))
+
+
+def test_an_average_does_not_hide_a_position_where_it_can_be_heard():
+    before = response(bass_after(20))
+    seats = (compared(before, response(bass_after(ms))) for ms in (0, 10))
+    assert said(*seats).endswith("though it reaches 10.7 ms at one position.")
+
+
+def test_bass_that_comes_first_is_called_early():
+    early, late = response(bass_after(-12)), response(bass_after(3))
+    assert "is 11.3 ms early, over" in said(compared(early))
+    assert "was 11.3 ms early and should now be 3.7 ms late, under" in said(compared(early, late))
+    assert "was 3.7 ms late and should now be 11.3 ms early, which is worse, and over" in said(compared(late, early))
+    assert "was 11.7 ms late and should now be 11.3 ms early" in said(compared(response(bass_after(11)), early))
+
+
+def test_early_bass_is_drawn_against_the_threshold_on_its_own_side():
+    def thresholds(ms):
+        chart = speaker_charts.bass_arrival(speakers_in([compared(response(bass_after(ms)))]))
+        return {line.y[0] for line in chart.lines if line.stroke == "dashed"}
+
+    assert thresholds(-12) == {7, -7} and thresholds(12) == {7}
+
+
+def test_noise_is_not_called_out_of_step():
+    rumble = signal.sosfilt(signal.butter(8, 25, fs=RATE, output="sos"), np.random.default_rng(0).normal(size=RATE))
+    speaker = np.pad(subwoofer(RATE), (RATE // 4, RATE))[:RATE]
+    noisy = response(speaker + 0.01 * rumble)
+    plays_hz, clear_hz = usable_bands(noisy, 0)
+    assert clear_hz[0] > 1.2 * plays_hz[0]
+    comparison = replace(compared(noisy, noisy, left_alone=(0,)), frequency_hz=np.geomspace(*clear_hz))
+    shown = speakers_in([comparison])[0].view.sides[0].traces
+    clear_ms = np.abs(shown.delay_ms[shown.frequency_hz >= clear_hz[0]]).max()
+    assert clear_ms < np.abs(shown.delay_ms).max() - 1
+    assert f"up to {clear_ms:.1f} ms" in said(comparison)
+
+
+def test_a_prediction_that_was_missed_stays_inside_the_plot():
+    measured, predicted_ms = response(bass_after(0)), np.where(HZ < 60, 30.0, 0.0)
+    chart = speaker_charts.delay(speakers_in([compared(measured, measured, predicted_ms=[predicted_ms])]))
+    assert chart.y.limits[1] > 30
+
+
+@pytest.mark.parametrize("correct", [False, True])
+def test_an_alignments_settings_say_when_they_are_not_the_whole_filter(correct):
+    both = response(*(np.pad(speaker(RATE), (500, 0)) for speaker in (three_way, subwoofer)))
+    settings = equalizer.DesignSettings(band_hz=(500, 16000), sections=8) if correct else None
+    equalizer.align([both], sections=0, correct=settings, report="report.html")
+    assert ("leave out the delay correction" in Path("report.html").read_text(encoding="utf-8")) == correct
