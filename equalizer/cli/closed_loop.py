@@ -108,7 +108,8 @@ def verify(
 ) -> int:
     """Measure through the correction and compare with its prediction.
 
-    Put the microphone where the filter was measured. Exits 1 if the result falls short.
+    Put the microphone where the filter was measured. A filter with several channels plays on outputs 1, 2 and so on,
+    unless --speakers names others. Exits 1 if the result falls short.
     """
     from equalizer.workflows.inputs import simulation_notes
     from equalizer.workflows.verifying import verification_table

@@ -31,7 +31,7 @@ Examples:
 @click.group(epilog=_EXAMPLES, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(package_name="equalizer")
 def cli() -> None:
-    """Correct the timing of loudspeakers and rooms with allpass filters."""
+    """Correct the timing of loudspeakers and rooms."""
 
 
 for _module in (closed_loop, measuring, designing, playing):

@@ -6,6 +6,7 @@ import numpy as np
 
 from equalizer.checks import Band
 from equalizer.dsp.arrays import Array, excerpt, fade, power_of_two
+from equalizer.dsp.delay_curve import usable_bands
 from equalizer.dsp.noise import noise_power, valid_band
 from equalizer.dsp.response import THIRD_OCTAVES_HZ, Response
 
@@ -163,6 +164,8 @@ def heard_in(response: Response, channel: int, top_hz: float) -> Heard:
 def bass_measured(response: Response, channel: int, heard: Heard) -> Array:
     """The bass that is played and stands clear of the noise. Rumble arrives at any time."""
     bass_hz = bass_played(heard)
+    if len(bass_hz) and usable_bands(response, channel)[0][0] > 2 * BASS_HZ[-1]:
+        return bass_hz[:0]  # a tweeter's "bass" is rumble, even in a file too short to show its noise
     kept = min(len(response.samples), _DECAY_S * response.sample_rate)
     noise_db = 10 * np.log10(noise_power(response, channel, bass_hz) * kept + 1e-300)
     return bass_hz[heard.level_db(bass_hz) > noise_db + _CLEAR_OF_NOISE_DB]

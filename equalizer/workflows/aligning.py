@@ -237,7 +237,7 @@ def _with_correction(
             max(base.band_hz[1], design.correction.band_hz[1]),
         ),
     )
-    notes = (*aligned.notes, f"Delay correction of the sum: {design.verdict}", *design.notes)
+    notes = (*aligned.notes, f"Delay correction of the sum, once it is aligned: {design.verdict}", *design.notes)
     if base.latency_samples and design.correction.latency_samples:
         notes += (f"The alignment's delay comes on top of the correction's: {correction.latency_ms:.1f} ms in all.",)
     return replace(aligned, correction=correction, notes=notes, warnings=(*aligned.warnings, *design.warnings))

@@ -8,6 +8,7 @@ from support.needs import independent_scorer, real
 from support.rooms import hard_room, taps_of
 from support.signals import response
 
+import equalizer
 from equalizer import DesignSettings, design_correction, read_response
 
 
@@ -62,3 +63,9 @@ def test_a_fit_that_overshoots_the_pre_echo_is_tried_more_strictly():
     speaker = next(response(np.array(c["responseData"]["0"], float)) for c in channels if c["commandId"] == "FDR")
     late, sharpness = scored([speaker], [speaker])
     assert late[1] < 0.8 * late[0] and sharpness[1] > sharpness[0] + 0.1
+
+
+def test_an_average_does_not_hide_a_speaker_that_is_still_late():
+    pair = equalizer.read_response(real("projects/audyssey_11ch.ady"), channels=["FL", "FR"])
+    result = equalizer.design_correction(pair, equalizer.DesignSettings(use="music"))
+    assert f"at worst it is {max(row.late_ms[1] for row in result.assessments):.1f} ms" in result.verdict

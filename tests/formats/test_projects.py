@@ -219,3 +219,7 @@ def test_no_real_response_is_taken_for_backwards_or_wrapped():
 def test_a_position_that_one_speaker_lacks_is_left_out_aloud():
     Path("r.ady").write_bytes(ady_bytes(FL=[TINY] * 3, FR=[TINY] * 2))
     assert "only the first 2 count" in " ".join(equalizer.read_response("r.ady").notes)
+
+
+def test_a_real_tweeters_rumble_is_not_late_bass():
+    assert "bass" not in equalizer.analyze(real("projects/arta_impulse.pir")).verdict

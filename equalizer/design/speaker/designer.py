@@ -15,7 +15,7 @@ from equalizer.design.speaker.result import Design, Proposal
 from equalizer.design.speaker.settings import MUSIC, DesignSettings, require_one_use
 from equalizer.design.speaker.wiring import wiring_warnings
 from equalizer.dsp import hearing
-from equalizer.dsp.audibility import bass_verdict
+from equalizer.dsp.audibility import BASS_THRESHOLD_MS, bass_verdict
 from equalizer.dsp.correction import (
     ChannelFilter,
     Correction,
@@ -143,5 +143,7 @@ def _verdict(on_timing: str, assessments: Sequence[Assessment], *, corrects: boo
         return on_timing
     before, after = np.mean(late, axis=0)
     if corrects or shapes_level:
-        return f"{bass_verdict(before, after)} {on_timing}"
+        worst = max(now for _, now in late)
+        hidden = f" That is an average: at worst it is {worst:.1f} ms." * bool(after <= BASS_THRESHOLD_MS < worst)
+        return f"{bass_verdict(before, after)}{hidden} {on_timing}"
     return f"{on_timing} {bass_verdict(before)}"
