@@ -8,7 +8,9 @@ from equalizer.dsp.arrays import Array, excerpt
 from equalizer.dsp.response import Response
 
 _BLOCKS = 256  # fine enough to find the quiet stretch, and long enough to average its noise
-_LOUD_AT_THE_ENDS = 100  # 20 dB over the quiet stretch, which the blocks of a noise floor never are
+_LOUD_AT_THE_ENDS = 100  # 20 dB over the quiet stretch, which the blocks of a hiss never are
+_OVER_THE_SWELLS = 10
+_FAINTEST_LEAD_IN = 1e-3  # of the loudest block: a fainter one is little loss, and a swell of rumble looks the same
 _NEGLIGIBLE = 1e-10  # of the loudest block's energy, for files whose quiet stretch is digital silence
 _REACH_S = 0.25
 _BASS_CORNER_HZ = 30  # pink weighting stops here, so that rumble has no say
@@ -28,7 +30,11 @@ def unwrapped(response: Response) -> Response:
     energy = np.square(response.samples / np.maximum(np.abs(response.samples).max(axis=0), 1e-300)).sum(axis=1)
     blocks = energy[: length // size * size].reshape(-1, size).mean(axis=1)
     quiet = max(float(np.quantile(blocks, 0.1)), _NEGLIGIBLE * blocks.max())
-    if min(energy[:size].mean(), energy[-size:].mean()) < _LOUD_AT_THE_ENDS * quiet:
+    # Rumble swells and fades by 20 dB from block to block, so the ends must also top its swells well ahead of the peak.
+    swell = np.roll(blocks, -int(blocks.argmax()))[5 * len(blocks) // 8 : 7 * len(blocks) // 8].max()
+    if min(energy[:size].mean(), energy[-size:].mean()) < max(_LOUD_AT_THE_ENDS * quiet, _OVER_THE_SWELLS * swell):
+        return response
+    if 2 * blocks.argmax() < len(blocks) and energy[-size:].mean() < _FAINTEST_LEAD_IN * blocks.max():
         return response
     still = np.flatnonzero(blocks <= 2 * quiet)
     before_peak = still[still < blocks.argmax()]

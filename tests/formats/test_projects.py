@@ -7,7 +7,7 @@ import pytest
 from support.commands import command, command_json
 from support.needs import need_module, real
 from support.projects import ady_bytes, java, mdat, mdat_bytes, measurement, pir_bytes
-from support.signals import RATE, crossovers, linkwitz_riley, measured_error_ms, pulse
+from support.signals import RATE, crossovers, linkwitz_riley, measured_error_ms, pulse, write
 
 import equalizer
 from equalizer.formats.responses.projects import java_stream
@@ -223,3 +223,11 @@ def test_a_position_that_one_speaker_lacks_is_left_out_aloud():
 
 def test_a_real_tweeters_rumble_is_not_late_bass():
     assert "bass" not in equalizer.analyze(real("projects/arta_impulse.pir")).verdict
+
+
+def test_a_real_rooms_rumble_is_not_a_wrap_but_its_rolled_pulse_is():
+    for column in equalizer.read_response(real("projects/audyssey_11ch.ady")).samples.T:
+        for start in (0, np.abs(column).argmax() - 30):
+            assert not equalizer.read_response(write("a.wav", column[start:])).notes
+        rolled = np.roll(column, -np.abs(column).argmax())
+        assert "wraps" in equalizer.read_response(write("a.wav", rolled)).notes[0]
