@@ -18,7 +18,7 @@ from equalizer.formats.responses import read_response
 from equalizer.web.store import Store, Strict, read_note, write_note
 from equalizer.web.wording import for_the_page
 from equalizer.workflows.inputs import as_pulses
-from equalizer.workflows.speakers import guessed_sum_warnings, separate_takes, speaker_kind, speaker_kinds
+from equalizer.workflows.speakers import guessed_sum_warnings, separate_takes, speaker_kinds
 
 BOTH, PAIR, SUBWOOFERS = "Left and right", ("Left", "Right"), ("Subwoofer", "Subwoofer 2")
 MAINS = (*PAIR, *(f"Speaker {number}" for number in range(3, 17)))
@@ -49,7 +49,7 @@ def guess(response: Response, name: str, seat: int | None = None) -> Label:
     """By names where there are any, and otherwise by the usual order. Of an unknown surround set, only the pair."""
     count = response.channel_count
     names = response.channel_names or (name,) * (count == 1)
-    kinds = speaker_kinds(names) if count > 1 and names else [speaker_kind("".join(names) or name)] * (count == 1)
+    kinds = speaker_kinds(names) if names else []
     if not any(kinds):
         subwoofers = bass_only(response)
         mains = iter(["both"] if count - len(subwoofers) == 1 else ["left", "right"])

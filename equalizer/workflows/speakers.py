@@ -29,6 +29,7 @@ _KINDS = {
     "tweeter": "tweeter",
 }
 _KIND_OF = {word: kind for kind, words in _KINDS.items() for word in words.split()}
+_WITH_ITS_SUBWOOFER = re.compile(r"(?i)(\+|&|\bwith\b) ?(sub|sw|lfe)[a-z]*")  # "L+Sub" is the left channel
 _SIDE, _PLACE = "(left|right|cent(re|er))", "(seat|sofa|couch|chair|ear|mic)"
 _A_SEAT = re.compile(rf"\b{_SIDE} {_PLACE}\b(?! \d)|^({_PLACE}|pos|position) {_SIDE}\b")
 
@@ -46,7 +47,7 @@ def speaker_kinds(names: Sequence[str]) -> list[str | None]:
 
 
 def _words(name: str) -> Counter[str]:
-    text = " ".join(re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+", name)).lower()
+    text = " ".join(re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+", _WITH_ITS_SUBWOOFER.sub(" ", name))).lower()
     return Counter(_A_SEAT.sub("", text).split())
 
 

@@ -67,6 +67,8 @@ def test_what_names_say():
         "L+R Jun 15": None,
         "seat left": None,
         "sofa": None,
+        "R + Subs": "right",
+        "Sub L": None,
         "R left seat": "right",
     }
     assert {name: speaker_kind(name) for name in names} == names
