@@ -82,6 +82,8 @@ def test_a_retagged_track_that_cannot_follow_its_album_is_reported():
         ("12 Vinyl 01", "12 Vinyl 02", True), ("CD1", "Bonus CD", True), ("CD001", "CD002", True),
         ("NameCD1", "NameCD2", True), ("01 - CD1", "02 - CD2", True), ("Диск 1", "Диск 2", True),
         ("CDI", "CDII", True), ("Seaside 1", "Seaside 2", False), ("Taped", "Sided", False),
+        ("A/1", "A/02", True), ("A/Part 1", "A/Part Two", True), ("A/Act I - A Street", "A/Act II", True),
+        ("A/19", "A/21", False), ("A, Part 1", "A, Part 2", False), ("Party 1", "Actor 2", False),
     ],
 )  # fmt: skip
 def test_discs_share_a_gain(first, second, is_one_album):
@@ -103,6 +105,36 @@ def test_a_disc_that_stays_louder_than_the_next_is_reported():
     assert "CD1" in result.notes[-1] and f"{-result.gain_db:.2f} dB louder" in result.notes[-1]
     assert not any("louder" in note for one in apply(FILTER, "in", "out") for note in one.notes)
     assert is_lowered("CD1/1.flac")
+
+
+@pytest.mark.parametrize(("loud", "late"), [("1.flac", "2.flac"), ("CD1/1.flac", "CD2/1.flac")])
+@pytest.mark.parametrize("gapless", [False, True])
+def test_a_track_given_alone_joins_its_album_at_the_albums_gain(loud, late, gapless):
+    put(f"in/{loud}", LOUD)
+    apply(FILTER, "in", "out", gapless=gapless)
+    (result,) = apply(FILTER, put(f"in/{late}"), f"out/{late}")
+    assert is_lowered(late) and gain_db(late) == gain_db(loud).expected
+    assert "gain of the rest of its album" in result.notes[-1]
+
+
+def test_a_track_given_alone_that_cannot_be_as_loud_as_its_album_says_so():
+    put("in/1.flac")
+    apply(FILTER, "in", "out")
+    (result,) = apply(FILTER, put("in/2.flac", LOUD), "out/")
+    assert result.gain_db == gain_db("2.flac") and f"{-result.gain_db:.2f} dB quieter" in result.notes[-1]
+    apply(FILTER, "in", "out", overwrite=True)
+    assert gain_db("1.flac") == gain_db("2.flac").expected
+
+
+@pytest.mark.parametrize("reason", ["another album", "another filter", "a later journal"])
+def test_a_track_given_alone_keeps_its_level_beside_unrelated_outputs(reason):
+    put("in/1.flac", LOUD)
+    apply(FILTER, "in", "out")
+    if reason == "a later journal":
+        Path("out/.equalizer-album.json").write_text('{"version": 99, "tracks": {}}')
+    source = put("other/2.flac" if reason == "another album" else "in/2.flac")
+    (result,) = apply(ANOTHER if reason == "another filter" else FILTER, source, "out/")
+    assert (result.gain_db, result.notes) == (0, ())
 
 
 def test_no_audio_is_passed_over():

@@ -1,6 +1,5 @@
 """One album through a correction, at one gain, carrying on from any earlier run."""
 
-import contextlib
 import os
 import threading
 from collections.abc import Callable
@@ -11,12 +10,10 @@ from typing import Any
 
 from equalizer.dsp.arrays import decibels
 from equalizer.errors import EqualizerError, InputError
+from equalizer.stream.files.album_gain import SAME_LEVEL_DB, with_other_discs
 from equalizer.stream.files.album_level import Retagging, retaggings
-from equalizer.stream.files.finding import album_of
 from equalizer.stream.files.journal import Journal, TrackLedger
 from equalizer.stream.files.track import FileResult, Tick, Track
-
-_SAME_LEVEL_DB = 0.01
 
 
 class Cancelled(Exception):
@@ -133,24 +130,15 @@ class Album:
     def _gains_of_what_stays(self) -> dict[Path, float]:
         """Those of the album's earlier outputs that this run will not write again."""
         ours = {track.target for track in self._tracks if track not in self._results and track not in self._refusals}
-        journals, album = dict(self._journals), album_of(self._tracks[0].target.parent.absolute())
-        known = {folder.absolute() for folder in journals}
-        with contextlib.suppress(OSError, InputError):  # its other discs may have been done by themselves
-            discs = (one for one in album[0].iterdir() if one not in known and album_of(one) == album)
-            journals |= {disc: Journal(disc) for disc in discs}
-        gains: dict[Path, float] = {}
-        for folder, journal in journals.items():
-            for name, entry in journal.entries().items():
-                output, gain = folder / name, entry.get("gain")
-                if output not in ours and journal.recipe(output) == self._batch.recipe and os.path.exists(output):
-                    gains |= {output: gain} if isinstance(gain, float) and gain > 0 else {}
-        return gains
+        journals = with_other_discs(self._journals).values()
+        gains = {output: gain for one in journals for output, gain in one.gains([self._batch.recipe]).items()}
+        return {output: gain for output, gain in gains.items() if output not in ours}
 
     def _note_louder(self, staying: dict[Path, float], gain: float) -> None:
         """Outputs that this run cannot lower with the rest. A refused track says so itself."""
         refused = {track.target for track in self._refusals}
         above_db = {output: float(decibels(own / gain)) for output, own in staying.items() if output not in refused}
-        louder = [output for output, level_db in above_db.items() if level_db > _SAME_LEVEL_DB]
+        louder = [output for output, level_db in above_db.items() if level_db > SAME_LEVEL_DB]
         done = [track for track in self._tracks if self._results[track].status in ("written", "kept")]
         if louder and done:
             note = (
@@ -162,7 +150,7 @@ class Album:
     def _refused(self, track: Track, gain: float) -> FileResult:
         own = self._entry(track).get("gain")
         above_db = float(decibels(own / gain)) if isinstance(own, float) else 0
-        level = f" It is now {above_db:.2f} dB louder than the rest of its album." * (above_db > _SAME_LEVEL_DB)
+        level = f" It is now {above_db:.2f} dB louder than the rest of its album." * (above_db > SAME_LEVEL_DB)
         error = f"{self._refusals[track]}{level} Use --overwrite to replace it."
         return FileResult(track.source, track.target, "failed", error=error)
 

@@ -42,6 +42,9 @@ _DISC = re.compile(
     re.IGNORECASE | re.DOTALL,
 )
 
+# Only as a folder's whole name, or its start: `Name, Part 2` is often an album of its own, and so is `21`.
+_PART = re.compile(rf"0?[1-9]|(part(ie|e)?|pt|teil|act[eo]?|akt){_DISC_NUMBER}.*", re.IGNORECASE | re.DOTALL)
+
 
 def _natural(path: Path) -> list[Any]:
     """Track 2 before track 10."""
@@ -80,6 +83,8 @@ def output_name(source: Path) -> str:
 
 def album_of(folder: Path) -> tuple[Path, str]:
     """The same for `CD1`, `Disc 2` and the folder that holds them, and for `Name (Disc 1)` and `Name (Disc 2)`."""
+    if _PART.fullmatch(folder.name):
+        return album_of(folder.parent)
     disc = _DISC.fullmatch(folder.name)
     if not disc:
         return folder, ""

@@ -3,7 +3,9 @@
 import contextlib
 import hashlib
 import json
+import os
 import threading
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -48,6 +50,15 @@ class Journal:
     def recipe(self, target: Path) -> str | None:
         made_from = self.entry(target).get("made_from")
         return str(made_from[0]) if isinstance(made_from, list) and made_from else None
+
+    def gains(self, recipes: Collection[str]) -> dict[Path, float]:
+        """Of the outputs that are in the folder now, and were made under one of `recipes`."""
+        gains = {self._path.parent / name: entry.get("gain") for name, entry in self.entries().items()}
+        return {
+            output: gain
+            for output, gain in gains.items()
+            if isinstance(gain, float) and gain > 0 and self.recipe(output) in recipes and os.path.exists(output)
+        }
 
     def seems_ours(self, target: Path) -> bool:
         """For certain, except under a version 1 entry. That cannot prove it, so its file is backed up if replaced."""
