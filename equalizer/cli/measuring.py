@@ -168,8 +168,8 @@ def analyze(response: Path, as_json: bool, **values: Any) -> None:
     hz = result.channels[0].frequency_hz
     points = slice(None, None, -max(1, min(24, len(hz) // 5)))
     shape = [
-        [f"Channel {n}", *(f"{ms + 0:.2f}" for ms in c.relative_ms[points][::-1].round(2))]
-        for n, c in enumerate(result.channels, start=1)
+        [f"{n}: {name}" if name else f"Channel {n}", *(f"{ms + 0:.2f}" for ms in c.relative_ms[points][::-1].round(2))]
+        for n, (c, name) in enumerate(zip(result.channels, result.channel_names, strict=True), start=1)
     ]
     show(
         as_json,

@@ -22,17 +22,3 @@ def relative_ms(frequency_hz: Array, delay_ms: Array) -> Array:
 def audibility(frequency_hz: Array, delay_ms: Array) -> Array:
     """The delay's departure from flat as a multiple of the threshold: under 1 is inaudible."""
     return np.abs(relative_ms(frequency_hz, delay_ms)) / threshold_ms(frequency_hz)
-
-
-def bass_verdict(before_ms: float, after_ms: float | None = None) -> str:
-    """How late the bass is, against the threshold, as a sentence."""
-    threshold = f"the {BASS_THRESHOLD_MS:g} ms or so that can be heard"
-    if after_ms is None:
-        return (
-            f"The bass is {before_ms:.1f} ms late, {'over' if before_ms > BASS_THRESHOLD_MS else 'under'} {threshold}."
-        )
-    over = (before_ms > BASS_THRESHOLD_MS, after_ms > BASS_THRESHOLD_MS)
-    against = {(True, True): "still over", (True, False): "now under", (False, True): "now over"}.get(
-        over, "both under"
-    )
-    return f"The bass goes from {before_ms:.1f} to {after_ms:.1f} ms late, {against} {threshold}."

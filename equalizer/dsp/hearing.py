@@ -169,17 +169,3 @@ def bass_measured(response: Response, channel: int, heard: Heard) -> Array:
     kept = min(len(response.samples), _DECAY_S * response.sample_rate)
     noise_db = 10 * np.log10(noise_power(response, channel, bass_hz) * kept + 1e-300)
     return bass_hz[heard.level_db(bass_hz) > noise_db + _CLEAR_OF_NOISE_DB]
-
-
-def lateness(response: Response, channel: int, top_hz: float) -> float | None:
-    """In ms. None unless the speaker plays both bass and something for that to be later than."""
-    heard = heard_in(response, channel, top_hz)
-    bass_hz = bass_measured(response, channel, heard)
-    return late_ms(heard, bass_hz) if len(bass_hz) else None
-
-
-def lateness_change(before: Response, after: Response, channel: int, top_hz: float) -> tuple[float, float] | None:
-    """Both in the bands that count `before`, since an EQ changes which those are."""
-    was, now = (heard_in(response, channel, top_hz) for response in (before, after))
-    bass_hz = bass_measured(before, channel, was)
-    return (late_ms(was, bass_hz), late_ms(now, bass_hz)) if len(bass_hz) else None

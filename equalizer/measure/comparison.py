@@ -6,9 +6,10 @@ import numpy as np
 
 from equalizer.dsp.arrays import Array, rms
 from equalizer.dsp.audibility import relative_ms
+from equalizer.dsp.bass_arrival import bass_arrivals, bass_change, late_before_and_after
 from equalizer.dsp.delay_curve import estimate_delay, target_delay_ms, usable_bands
 from equalizer.dsp.group_delay import Spectrum
-from equalizer.dsp.hearing import Heard, lateness_change
+from equalizer.dsp.hearing import Heard
 from equalizer.dsp.origin import DelayPrediction
 from equalizer.dsp.response import Response
 from equalizer.dsp.seat import seat_view
@@ -83,7 +84,8 @@ def check_channel(
     (focus_before, was_down), (focus_after, is_down) = (
         _pulse(r, channel, prediction, for_music) for r in (before, after)
     )
-    late_ms = lateness_change(before, after, channel, usable_bands(before, channel)[0][1])
+    arrivals = bass_arrivals((before, after), channel, usable_bands(before, channel)[0][1])
+    late_ms = late_before_and_after(arrivals)
     error_ms, shortfall = rms(after_ms - predicted), None
     if rms(relative_ms(hz, after_ms - predicted) / allowed) > 1:
         shortfall = (
@@ -91,7 +93,7 @@ def check_channel(
             "or the microphone has moved"
         )
     elif for_music and late_ms and late_ms[1] > late_ms[0] + _LATER_MS:
-        shortfall = f"the bass went from {late_ms[0]:.1f} to {late_ms[1]:.1f} ms late"
+        shortfall = f"the bass went {bass_change(arrivals[:1], arrivals[1:])}"
     elif not for_music and after_ms.std() > 1.1 * before_ms.std() + 0.005 + rms(doubt):
         shortfall = f"the delay's spread rose from {before_ms.std():.3f} to {after_ms.std():.3f} ms"
     elif change_db > _MAGNITUDE_DB:

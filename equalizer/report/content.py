@@ -21,7 +21,8 @@ class Comparison:
     """A response alone, or before and after a correction.
 
     `frequency_hz` spans what was analysed or corrected. The channels in `left_alone` had no timing corrected, and
-    those in `subwoofers` are still to be added to the others to hear the bass.
+    those in `subwoofers` are still to be added to the others to hear the bass. Without `with_bass`, nothing is
+    said of the bass, because the user asked about other frequencies.
     """
 
     before: Response
@@ -33,6 +34,7 @@ class Comparison:
     predicted_ms: list[Array] | None = None
     left_alone: tuple[int, ...] = ()
     subwoofers: tuple[int, ...] = ()
+    with_bass: bool = True
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from equalizer.dsp.audibility import BASS_THRESHOLD_MS, audibility
+from equalizer.dsp.bass_arrival import AUDIBLE_BASS, on_average
 from equalizer.dsp.correction import changes_timing
 from equalizer.report.content import Report
 from equalizer.report.speakers import Speaker
 
 _SAME_WITHIN_MS = 0.5  # a design may move the bass this far without aiming at it
-_PLAINLY_EARLY_MS = 1  # bass that is nearer than this is on time, and needs no other word
-_THRESHOLD = f"the {BASS_THRESHOLD_MS:g} ms or so that can be heard"
 
 
 def headline(report: Report, speakers: Sequence[Speaker]) -> str:
@@ -52,9 +51,7 @@ def _bass_stays(speakers: Sequence[Speaker]) -> bool:
 
 
 def _which_way(speakers: Sequence[Speaker], side: int) -> str:
-    """The figure is a distance, so it has no sign of its own."""
-    mean_ms = np.mean([one.arrival_ms.mean() for speaker in speakers for one in speaker.arrivals(side)])
-    return "early" if mean_ms < -_PLAINLY_EARLY_MS else "late"
+    return on_average([one for speaker in speakers for one in speaker.arrivals(side)])[1]
 
 
 def _exception(speakers: Sequence[Speaker]) -> str:
@@ -77,7 +74,7 @@ def _on_the_bass(speakers: Sequence[Speaker], is_measured: bool, *, is_alone: bo
     was, now, is_audible = late[0], late[-1], late[-1] > BASS_THRESHOLD_MS
     way_was, way_now = _which_way(speakers, 0), _which_way(speakers, -1)
     amount = f"{now:.1f} ms {way_now}" + " on average" * (sum(len(speaker.arrivals(0)) for speaker in speakers) > 1)
-    against = f"over {_THRESHOLD}" if is_audible else f"under {_THRESHOLD}{_exception(speakers)}"
+    against = f"over {AUDIBLE_BASS}" if is_audible else f"under {AUDIBLE_BASS}{_exception(speakers)}"
     if len(late) == 1:
         return f"the bass is {amount}, {against}"
     if _bass_stays(speakers):

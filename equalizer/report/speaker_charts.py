@@ -7,12 +7,13 @@ import numpy as np
 
 from equalizer.dsp import audibility, hearing
 from equalizer.dsp.arrays import Array
+from equalizer.dsp.bass_arrival import BassArrival
 from equalizer.report.drawing.axis import Axis, compressed_axis, frequency_axis, linear_axis
 from equalizer.report.drawing.chart import GREY, Area, Chart, Line, Shading
 from equalizer.report.speakers import Speaker
 from equalizer.report.time_frequency import RANGE_DB, SHOWN_MS
 from equalizer.report.traces import BASS_TOP_HZ
-from equalizer.report.views import BassArrival, Side
+from equalizer.report.views import Side
 
 # Warm is before and cool is after; the second speaker of a pair has the lighter of each.
 BEFORE, AFTER = ("#d9531e", "#e3a008"), ("#1559b0", "#14a896")

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import PurePath
 
+from equalizer.dsp.bass_arrival import BassArrival
 from equalizer.dsp.delay_curve import subwoofers_among
 from equalizer.dsp.response import Response
 from equalizer.report.content import Comparison
-from equalizer.report.views import BassArrival, ChannelView, Outline, channel_view, outlines
+from equalizer.report.views import ChannelView, Outline, channel_view, outlines
 
 
 @dataclass(frozen=True, eq=False)

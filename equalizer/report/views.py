@@ -1,13 +1,14 @@
 """One channel of a comparison, with all that its figures need."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from equalizer.checks import Band
-from equalizer.dsp import hearing
 from equalizer.dsp.arrays import Array, rms
+from equalizer.dsp.bass_arrival import BassArrival, bass_arrivals
 from equalizer.dsp.delay_curve import usable_bands
 from equalizer.dsp.response import Response
 from equalizer.dsp.smoothing import log_grid
@@ -17,18 +18,6 @@ from equalizer.report.time_frequency import TimeFrequency, time_frequency
 from equalizer.report.traces import Traces, delay_after_treble, level_db, traces
 
 _SLIVER = 1.1  # band edges are rounded to two digits, so a narrower gap than this ratio is no gap
-
-
-@dataclass(frozen=True, eq=False)
-class BassArrival:
-    """After the pulse, in the third octaves that the verdict averages."""
-
-    frequency_hz: Array
-    arrival_ms: Array
-
-    @property
-    def late_ms(self) -> float:
-        return float(np.abs(self.arrival_ms).mean())
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -95,7 +84,7 @@ def channel_view(comparison: Comparison, channel: int) -> ChannelView:
         hz = log_grid(_shown_band(comparison, plays_hz))
         responses = {"Before": comparison.before, comparison.after_label: comparison.after}
     heard = [mains_with_subwoofers(response, comparison.subwoofers) for response in responses.values()]
-    arrivals, sides = _bass_arrivals(heard, channel, plays_hz[1]), []
+    arrivals, sides = _bass_arrivals(comparison, heard, channel), []
     for (label, response), with_subwoofers, bass in zip(responses.items(), heard, arrivals, strict=True):
         curves = traces(response, channel, hz, comparison.window, comparison.target, plays_hz)
         sides.append(Side(label=label, traces=curves, heard=with_subwoofers, bass=bass))
@@ -115,7 +104,7 @@ def outlines(comparison: Comparison, like: ChannelView) -> tuple[Outline, ...]:
     channel, grids = like.channel, like.sides[0].traces
     responses = list(filter(None, (comparison.before, comparison.after)))
     heard = [mains_with_subwoofers(response, comparison.subwoofers) for response in responses]
-    arrivals = _bass_arrivals(heard, channel, usable_bands(comparison.before, channel)[0][1])
+    arrivals = _bass_arrivals(comparison, heard, channel)
     return tuple(
         Outline(
             delay_after_treble(response, channel, grids.frequency_hz, comparison.window, comparison.target)[0],
@@ -143,14 +132,9 @@ def _uncorrected(comparison: Comparison, channel: int, shown_hz: Band) -> tuple[
     return ((0, low),) * int(low > _SLIVER * shown_hz[0]) + ((high, np.inf),) * int(shown_hz[1] > _SLIVER * high)
 
 
-def _bass_arrivals(sides: list[Response], channel: int, top_hz: float) -> list[BassArrival | None]:
-    """In the bands that the verdict counts, which the untouched speaker decides."""
-    heard = [hearing.heard_in(response, channel, top_hz) for response in sides]
-    bass_hz = hearing.bass_measured(sides[0], channel, heard[0])
-    return [
-        BassArrival(bass_hz, np.array([one.arrival_ms(hz) for hz in bass_hz])) if len(bass_hz) else None
-        for one in heard
-    ]
+def _bass_arrivals(comparison: Comparison, sides: list[Response], channel: int) -> Sequence[BassArrival | None]:
+    top_hz = usable_bands(comparison.before, channel)[0][1]
+    return (comparison.with_bass and bass_arrivals(sides, channel, top_hz)) or [None] * len(sides)
 
 
 def _predicted(comparison: Comparison, channel: int, after: Traces) -> tuple[Array, Array] | None:

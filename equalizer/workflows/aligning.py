@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from equalizer import checks
 from equalizer.cures import Cure
 from equalizer.design.speaker import designer
@@ -15,6 +13,7 @@ from equalizer.design.speaker.wiring import wiring_warnings
 from equalizer.design.subwoofer.alignment import MOST_ALIGNING_SECTIONS, Alignment, align_outputs
 from equalizer.dsp import summation
 from equalizer.dsp.audibility import BASS_THRESHOLD_MS
+from equalizer.dsp.bass_arrival import bass_arrivals, bass_change, on_average
 from equalizer.dsp.correction import (
     ChannelFilter,
     Correction,
@@ -26,7 +25,6 @@ from equalizer.dsp.correction import (
     through,
 )
 from equalizer.dsp.delay_curve import usable_bands
-from equalizer.dsp.hearing import lateness_change
 from equalizer.dsp.noise import valid_band
 from equalizer.dsp.response import Response, as_measured
 from equalizer.dsp.windows import Window
@@ -173,15 +171,15 @@ def alignment_report(result: Alignment, positions: Sequence[Sequence[Response]],
 def _later_bass(correction: Correction, position: Sequence[Response], mains: int) -> list[str]:
     """The alignment aims at the loudest sum, which a subwoofer that is a whole cycle late can give as well."""
     seat = summation.on_one_clock(position, correction.sample_rate)
-    before, after = (summation.with_subwoofers(one, mains) for one in (seat, through(correction.channels, seat)))
-    late = [
-        ms for main in range(mains) if (ms := lateness_change(before, after, main, usable_bands(before, main)[0][1]))
-    ]
-    was_ms, now_ms = np.mean(late, axis=0) if late else (0, 0)
-    if now_ms < max(was_ms + _NOTICEABLY_LATER_MS, BASS_THRESHOLD_MS):
+    sides = [summation.with_subwoofers(one, mains) for one in (seat, through(correction.channels, seat))]
+    arrivals = [bass_arrivals(sides, main, usable_bands(sides[0], main)[0][1]) for main in range(mains)]
+    if not any(arrivals):
+        return []
+    before, after = zip(*filter(None, arrivals), strict=True)
+    if on_average(after)[0] < max(on_average(before)[0] + _NOTICEABLY_LATER_MS, BASS_THRESHOLD_MS):
         return []
     return [
-        f"The speakers add up better, but the bass goes from {was_ms:.1f} to {now_ms:.1f} ms late, which can be "
+        f"The speakers add up better, but the bass goes {bass_change(before, after)}, which can be "
         f"heard.{f' {Cure.USE_MUSIC}' * (not any(map(starts_early, correction.channels)))}"
     ]
 

@@ -7,14 +7,16 @@ import numpy as np
 
 from equalizer import checks
 from equalizer.design.speaker.band_plan import describe, narrowed_to
-from equalizer.dsp.audibility import audibility, bass_verdict
+from equalizer.dsp.audibility import audibility
+from equalizer.dsp.bass_arrival import bass_arrivals, bass_verdict
 from equalizer.dsp.delay_curve import DelayCurve, estimate_delay, subwoofers_among, subwoofers_in, usable_bands
-from equalizer.dsp.hearing import lateness
+from equalizer.dsp.hearing import BASS_HZ
 from equalizer.dsp.response import Response
 from equalizer.dsp.smoothing import log_grid
 from equalizer.dsp.summation import mains_with_subwoofers
 from equalizer.dsp.windows import Window
 from equalizer.formats.files import PathLike
+from equalizer.formats.responses.projects.project import plain_name
 from equalizer.report.content import Comparison, Report, Table
 from equalizer.report.page import write_report
 from equalizer.report.sources import measurement_sources
@@ -24,6 +26,7 @@ from equalizer.workflows.inputs import ResponseSource, as_pulses, check_outputs,
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Analysis:
     channels: tuple[DelayCurve, ...]
+    channel_names: tuple[str, ...] = ()
     band_hz: checks.Band
     verdict: str
     notes: tuple[str, ...]
@@ -60,6 +63,7 @@ def analyze(
         `verdict`, `notes` and `warnings` are sentences, and `band_hz` is the band analysed. Each of `channels` has
         the arrays `frequency_hz`, `group_delay_ms`, `relative_ms`, `minimum_phase_ms`, `excess_ms`,
         `uncertainty_ms`, `magnitude_db` and `snr_db`, and the numbers `bulk_delay_ms` and `spread_ms`.
+        `channel_names` has each one's name in the file, or an empty one.
 
     Raises
     ------
@@ -98,18 +102,21 @@ def analyze(
     grid = log_grid(band)
     curves = tuple(estimate_delay(measured, channel, grid, window) for channel in channels)
     notes = (f"The band is {describe(band)}.", f"The window keeps {window}.", *reading_notes([measured]))
+    names = tuple(plain_name("".join(measured.channel_names[channel : channel + 1])) for channel in channels)
+    with_bass = band_hz is None or band[0] < BASS_HZ[-1]
     result = Analysis(
         channels=curves,
+        channel_names=names,
         band_hz=band,
-        verdict=_verdict(curves) if band_hz else _on_the_bass(measured, found) + _verdict(curves),
+        verdict=(_on_the_bass(measured) if with_bass else "") + _verdict(curves, names),
         notes=notes,
         warnings=tuple(warnings),
     )
-    write_report(analysis_report(result, measured, window), report, figures, overwrite=overwrite)
+    write_report(analysis_report(result, measured, window, with_bass=with_bass), report, figures, overwrite=overwrite)
     return result
 
 
-def analysis_report(result: Analysis, response: Response, window: Window) -> Report:
+def analysis_report(result: Analysis, response: Response, window: Window, *, with_bass: bool = True) -> Report:
     grid = result.channels[0].frequency_hz
     return Report(
         title="Group delay analysis",
@@ -118,24 +125,27 @@ def analysis_report(result: Analysis, response: Response, window: Window) -> Rep
         notes=result.notes,
         warnings=result.warnings,
         table=analysis_table(result.channels),
-        comparison=Comparison(before=response, frequency_hz=grid, window=window, subwoofers=subwoofers_in(response)),
+        comparison=Comparison(
+            before=response, frequency_hz=grid, window=window, subwoofers=subwoofers_in(response), with_bass=with_bass
+        ),
     )
 
 
-def _on_the_bass(response: Response, bands: Sequence[tuple[checks.Band, checks.Band | None]]) -> str:
-    plays = [band for band, _ in bands]
+def _on_the_bass(response: Response) -> str:
+    plays = [usable_bands(response, channel)[0] for channel in range(response.channel_count)]
     heard = mains_with_subwoofers(response, subwoofers_among(plays))
-    late_ms = [ms for channel, (_, top_hz) in enumerate(plays) if (ms := lateness(heard, channel, top_hz)) is not None]
-    return f"{bass_verdict(float(np.mean(late_ms)))} " if late_ms else ""
+    arrivals = [one for channel, (_, top_hz) in enumerate(plays) for one in bass_arrivals([heard], channel, top_hz)]
+    return f"{bass_verdict(arrivals)} " if arrivals else ""
 
 
-def _verdict(curves: Sequence[DelayCurve]) -> str:
+def _verdict(curves: Sequence[DelayCurve], names: Sequence[str]) -> str:
     ratios = [audibility(curve.frequency_hz, curve.group_delay_ms) for curve in curves]
     worst = int(np.argmax([ratio.max() for ratio in ratios]))
     curve, index = curves[worst], int(ratios[worst].argmax())
     late_ms = curve.relative_ms[index]
+    where = f"In channel {worst + 1}" + f" ({names[worst]})" * bool(names[worst])
     finding = (
-        f"{'In channel ' + str(worst + 1) + ', sound' if len(curves) > 1 else 'Sound'} at "
+        f"{where + ', sound' if len(curves) > 1 else 'Sound'} at "
         f"{curve.frequency_hz[index]:.0f} Hz "
         f"arrives {abs(late_ms):.2f} ms {'after' if late_ms >= 0 else 'before'} the treble."
     )

@@ -9,7 +9,7 @@ from equalizer.design.speaker.band_plan import describe
 from equalizer.design.speaker.prediction import predict
 from equalizer.design.subwoofer.alignment import MOST_ALIGNING_SECTIONS
 from equalizer.dsp import noise, summation
-from equalizer.dsp.audibility import bass_verdict
+from equalizer.dsp.bass_arrival import bass_arrivals, bass_verdict, late_before_and_after
 from equalizer.dsp.correction import (
     ChannelFilter,
     Correction,
@@ -21,7 +21,6 @@ from equalizer.dsp.correction import (
     through,
 )
 from equalizer.dsp.delay_curve import subwoofers_in, usable_bands
-from equalizer.dsp.hearing import lateness_change
 from equalizer.dsp.origin import DelayPrediction, SumPrediction
 from equalizer.dsp.response import Response
 from equalizer.dsp.smoothing import log_grid
@@ -97,7 +96,7 @@ def _judge_delay(
 ) -> tuple[tuple[ChannelCheck, ...], _Finding]:
     raw, was, now = (as_heard(response, correction) for response in (untouched, equalized, after))
     prediction = _prediction(correction, untouched, equalized, outputs[: was.channel_count])
-    hz, subwoofers, checks = prediction.frequency_hz, subwoofers_in(was), []
+    hz, subwoofers, checks, of_mains = prediction.frequency_hz, subwoofers_in(was), [], []
     with_bass = [summation.mains_with_subwoofers(r, subwoofers * (raw is untouched)) for r in (raw, now)]
     for channel, own in enumerate(filters_for(correction, len(outputs))[: was.channel_count]):
         change_db = magnitude_change_db(equalized, after, channel, hz)
@@ -105,10 +104,15 @@ def _judge_delay(
         check = check_channel(
             was, now, channel, prediction, change_db, made_upright=designed, for_music=starts_early(own)
         )
-        late_ms = lateness_change(with_bass[0], with_bass[1], channel, usable_bands(raw, channel)[0][1])
+        arrivals = bass_arrivals(with_bass, channel, usable_bands(raw, channel)[0][1])
+        late_ms = late_before_and_after(arrivals)
+        if arrivals and channel not in subwoofers:
+            of_mains.append(arrivals)
         # In the mains' band a subwoofer holds only noise. It is judged by how it adds up with them.
         checks.append(replace(check, late_ms=late_ms, shortfall=None if channel in subwoofers else check.shortfall))
     figures = _figures([check for channel, check in enumerate(checks) if channel not in subwoofers])
+    if of_mains:
+        figures = f"{bass_verdict(*zip(*of_mains, strict=True))} {figures}"
     for number, check in enumerate(checks, start=1):
         if check.shortfall:
             return tuple(checks), _Finding(figures, check.shortfall, f" in channel {number}" * (len(checks) > 1))
@@ -116,13 +120,12 @@ def _judge_delay(
 
 
 def _figures(checks: list[ChannelCheck]) -> str:
-    hz, late_ms = checks[0].frequency_hz, [check.late_ms for check in checks if check.late_ms]
+    hz = checks[0].frequency_hz
     means = np.mean([(c.spread_before_ms, c.spread_after_ms, c.focus_before, c.focus_after) for c in checks], axis=0)
-    figures = (
+    return (
         "Measured from {}: the delay's spread went from {:.3f} to {:.3f} ms, {miss:.3f} ms rms from the prediction, "
         "and the pulse's focus from {:.2f} to {:.2f}."
     ).format(describe((hz[0], hz[-1])), *means, miss=max(check.prediction_error_ms for check in checks))
-    return f"{bass_verdict(*np.mean(late_ms, axis=0))} {figures}" if late_ms else figures
 
 
 def _prediction(correction: Correction, response: Response, equalized: Response, outputs: list[int]) -> DelayPrediction:

@@ -35,6 +35,16 @@ def test_our_sample_is_valid_java_to_another_reader(room):
     assert names.count("roomeqwizard.MeasData") == 2
 
 
+def test_analyze_names_the_measurements_since_their_numbers_follow_the_choice(room):
+    printed = command("analyze", room, "--channel", "2,1").stdout
+    assert "In channel 2 (Left, sofa), sound" in printed and "1: Right ü" in printed
+
+
+def test_a_stored_name_cannot_steer_the_terminal():
+    named = equalizer.Response(samples=np.c_[short(LEFT), short(RIGHT)], sample_rate=RATE, channel_names=("a\x1b[2J",))
+    assert equalizer.analyze(named).channel_names == ("a [2J", "")
+
+
 @pytest.mark.parametrize("choice", [2, "2", "Right ü", "right"])
 def test_a_measurement_is_picked_by_number_or_name_with_its_timing(room, choice):
     found = equalizer.read_response(room, channels=[choice])

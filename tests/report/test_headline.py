@@ -1,5 +1,6 @@
 """What the opening sentence and its picture must not hide."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -54,6 +55,20 @@ def test_bass_that_comes_first_is_called_early():
     assert "was 11.3 ms early and should now be 3.7 ms late, under" in said(compared(early, late))
     assert "was 3.7 ms late and should now be 11.3 ms early, which is worse, and over" in said(compared(late, early))
     assert "was 11.7 ms late and should now be 11.3 ms early" in said(compared(response(bass_after(11)), early))
+
+
+def test_the_verdicts_call_it_early_too():
+    early = response(bass_after(-12))
+    assert "The bass is 11.3 ms early, over" in equalizer.analyze(early).verdict
+    designed = equalizer.design_correction(early, equalizer.DesignSettings(use="music"))
+    assert re.match(r"The bass goes from 11.3 ms early to 0.\d ms late, now under", designed.verdict)
+
+
+@pytest.mark.parametrize(("band_hz", "with_bass"), [((30, 16000), True), ((300, 16000), False)])
+def test_an_analysis_speaks_of_the_bass_unless_its_band_leaves_that_out(band_hz, with_bass):
+    verdict = equalizer.analyze(response(bass_after(11)), band_hz=band_hz, report="report.html").verdict
+    opening = re.search(r'class="headline">(.*?)<', Path("report.html").read_text())[1]
+    assert [text.startswith("The bass is 11.7 ms late") for text in (verdict, opening)] == [with_bass] * 2
 
 
 def test_early_bass_is_drawn_against_the_threshold_on_its_own_side():

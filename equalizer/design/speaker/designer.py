@@ -3,19 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from equalizer.checks import MAX_POSITIONS, MAX_SECTIONS
 from equalizer.cures import Cure
-from equalizer.design.speaker.harm import Assessment
 from equalizer.design.speaker.level import level_filters
 from equalizer.design.speaker.prediction import predict
 from equalizer.design.speaker.result import Design, Proposal
 from equalizer.design.speaker.settings import MUSIC, DesignSettings, require_one_use
 from equalizer.design.speaker.wiring import wiring_warnings
-from equalizer.dsp import hearing
-from equalizer.dsp.audibility import BASS_THRESHOLD_MS, bass_verdict
+from equalizer.dsp.audibility import BASS_THRESHOLD_MS
+from equalizer.dsp.bass_arrival import BassArrival, bass_arrivals, bass_verdict, late_before_and_after, on_average
 from equalizer.dsp.correction import (
     ChannelFilter,
     Correction,
@@ -103,7 +101,10 @@ def _design(measured: Sequence[Response], settings: DesignSettings, progress: Pr
             for_music=any(map(starts_early, filters)),
         ),
     )
-    assessments = _with_lateness(timing, measured, filters)
+    arrivals = _bass_arrivals(timing, measured, filters)
+    assessments = [
+        replace(row, late_ms=late_before_and_after(own)) for row, own in zip(timing.assessments, arrivals, strict=True)
+    ]
     warnings = list(timing.warnings)
     if settings.linked or not corrects:
         mains = {row.channel - 1 for row in assessments}
@@ -116,7 +117,7 @@ def _design(measured: Sequence[Response], settings: DesignSettings, progress: Pr
     return Design(
         correction=correction,
         verdict=_verdict(
-            timing.verdict, assessments, corrects=corrects, shapes_level=any(f.stages for f in level.filters)
+            timing.verdict, arrivals, corrects=corrects, shapes_level=any(f.stages for f in level.filters)
         ),
         notes=(*level.notes, *timing.plan.notes, *timing.plan.hold_notes * (settings.use != MUSIC), *timing.notes),
         warnings=tuple(warnings),
@@ -124,26 +125,27 @@ def _design(measured: Sequence[Response], settings: DesignSettings, progress: Pr
     )
 
 
-def _with_lateness(timing: Proposal, measured: Sequence[Response], filters: list[ChannelFilter]) -> list[Assessment]:
-    """From the untouched response to the whole filter, with any subwoofers playing along."""
-    before = [mains_with_subwoofers(response, timing.plan.followers) for response in measured]
-    after = [mains_with_subwoofers(through(filters, response), timing.plan.followers) for response in measured]
-    top_hz, rows = timing.plan.plays_hz[1], []
-    for row in timing.assessments:
-        late_ms = hearing.lateness_change(before[row.position - 1], after[row.position - 1], row.channel - 1, top_hz)
-        rows.append(replace(row, late_ms=late_ms))
-    return rows
+def _bass_arrivals(
+    timing: Proposal, measured: Sequence[Response], filters: list[ChannelFilter]
+) -> list[list[BassArrival]]:
+    """For each assessment, untouched and through the whole filter, with any subwoofers playing along."""
+    sides = [
+        [mains_with_subwoofers(one, timing.plan.followers) for one in (response, through(filters, response))]
+        for response in measured
+    ]
+    top_hz = timing.plan.plays_hz[1]
+    return [bass_arrivals(sides[row.position - 1], row.channel - 1, top_hz) for row in timing.assessments]
 
 
-def _verdict(on_timing: str, assessments: Sequence[Assessment], *, corrects: bool, shapes_level: bool) -> str:
-    late = [row.late_ms for row in assessments if row.late_ms]
+def _verdict(on_timing: str, arrivals: list[list[BassArrival]], *, corrects: bool, shapes_level: bool) -> str:
     if shapes_level and not corrects:
         on_timing += " The filter holds only the EQ."
-    if not late:
+    if not any(arrivals):
         return on_timing
-    before, after = np.mean(late, axis=0)
+    before, after = zip(*filter(None, arrivals), strict=True)
     if corrects or shapes_level:
-        worst = max(now for _, now in late)
-        hidden = f" That is an average: at worst it is {worst:.1f} ms." * bool(after <= BASS_THRESHOLD_MS < worst)
-        return f"{bass_verdict(before, after)}{hidden} {on_timing}"
+        worst = max(one.late_ms for one in after)
+        is_hidden = on_average(after)[0] <= BASS_THRESHOLD_MS < worst
+        exception = f" That is an average: at worst it is {worst:.1f} ms." * is_hidden
+        return f"{bass_verdict(before, after)}{exception} {on_timing}"
     return f"{on_timing} {bass_verdict(before)}"
