@@ -1,5 +1,6 @@
 """From tables of magnitude and phase to impulse responses."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +17,7 @@ _LONGEST_DELAY_S = 3.0
 _EARLY_SHARE, _EARLIEST_S = 0.1, 0.2  # sound arrives late rather than early, so little of the search is before 0
 _FINEST_QUANTILE = 0.02  # the finest step between rows, but for a few that rounding made finer
 _TRIAL_CYCLES, _FEWEST_TRIALS = 0.1, 200  # from trial to trial no term turns further, so no peak is stepped over
-_ENOUGH_ROWS, _MOST_TRIALS, _BATCHES = 1500, 30000, 30  # these only bound the time and the memory
+_ENOUGH_ROWS, _MOST_TRIALS = 1500, 30000  # these only bound the time and the memory
 _NEWTON_STEPS = 3  # each about doubles the correct digits
 
 # Beyond the table's ends. Tuned: they shape only what was not measured, and its ringing into the outermost rows.
@@ -64,9 +65,11 @@ def bulk_delay_s(hz: Array, magnitude: Array, phase: Array) -> float:
     latest = min(earliest + period, _LONGEST_DELAY_S)
     spacing = min(_TRIAL_CYCLES / steps_hz.max(), period / _FEWEST_TRIALS)
     trials = np.arange(earliest, latest, max(spacing, (latest - earliest) / _MOST_TRIALS))
-    batches = np.array_split(trials, _BATCHES)
-    scores = [(np.exp(2j * np.pi * np.outer(batch, steps_hz)) @ phasors).real for batch in batches]
-    delay = float(trials[np.concatenate(scores).argmax()])
+    # A trial is a coarse delay plus a fine one, and exp(a + b) = exp(a) exp(b), so few exponentials serve all.
+    stride = math.isqrt(len(trials)) + 1
+    coarse, fine = (np.exp(2j * np.pi * np.outer(t, steps_hz)) for t in (trials[::stride], trials[:stride] - earliest))
+    scores = ((coarse * phasors) @ fine.T).real.ravel()[: len(trials)]
+    delay = float(trials[scores.argmax()])
     for _ in range(_NEWTON_STEPS):
         terms = phasors * np.exp(2j * np.pi * steps_hz * delay)
         if terms.real.sum() > 0:  # else this is no peak

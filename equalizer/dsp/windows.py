@@ -6,6 +6,7 @@ long enough for the speaker to ring out, and ends before the first reflection: s
 Numbers marked "tuned" were found by trial, and follow from nothing.
 """
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -62,7 +63,7 @@ class Window:
             return excerpt(samples, start, start + len(offsets)) * _taper(offsets, before, after), start
         start = peak - int(_BEFORE_PEAK_S * sample_rate)
         around = excerpt(samples, start, peak + int(_AFTER_PEAK_S * sample_rate))
-        return _frequency_dependent(around, peak - start, sample_rate, self.cycles), start
+        return _remembered(around.tobytes(), peak - start, sample_rate, self.cycles).copy(), start
 
 
 def _without_lead_in(samples: Array, peak: int, rate: int) -> Array:
@@ -88,7 +89,13 @@ def _without_lead_in(samples: Array, peak: int, rate: int) -> Array:
 
 def _taper(offsets: Array, before: float, after: float) -> Array:
     """Flat around offset 0, fading over the outer half of each side."""
-    return fade(2 + 2 * offsets / before) * fade(2 - 2 * offsets / after)
+    return fade(np.minimum(2 + 2 * offsets / before, 2 - 2 * offsets / after))
+
+
+@functools.lru_cache(maxsize=16)  # before and after for eight channels, in 8 MB at 48 kHz
+def _remembered(samples: bytes, peak: int, rate: int, cycles: float) -> Array:
+    """A design, its prediction and its report each window the same response, at a hundred FFTs a time."""
+    return _frequency_dependent(np.frombuffer(samples), peak, rate, cycles)
 
 
 def _frequency_dependent(samples: Array, peak: int, rate: int, cycles: float) -> Array:

@@ -63,3 +63,11 @@ def test_the_uncertainty_is_the_scatter_that_noise_causes(random):
     ]
     ratio = np.std([c.group_delay_ms for c in curves], axis=0) / np.mean([c.uncertainty_ms for c in curves], axis=0)
     assert (ratio > 0.5).all() and (ratio < 2).all()
+
+
+def test_a_windowed_response_belongs_to_its_caller():
+    samples = pulse(crossovers(500))
+    first = Window().apply(samples, RATE)[0]
+    kept = first.copy()
+    first *= 0
+    assert kept.any() and np.array_equal(Window().apply(samples, RATE)[0], kept)
