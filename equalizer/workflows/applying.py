@@ -1,6 +1,5 @@
 """`apply`."""
 
-import functools
 import hashlib
 import os
 import shutil
@@ -8,14 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from equalizer import checks
-from equalizer.dsp.arrays import decibels
 from equalizer.dsp.correction import Correction, cascade_of
 from equalizer.errors import EqualizerError, InputError
 from equalizer.formats.files import PathLike, check_output, existing_file
 from equalizer.formats.outputs import Receipts, output_path
 from equalizer.progress import Progress, silent
 from equalizer.stream.engines.choice import resolve_engine
-from equalizer.stream.files.album_gain import SAME_LEVEL_DB, gain_of_the_album
+from equalizer.stream.files.album_gain import write_alone
 from equalizer.stream.files.companions import copy_companion, cue_sheet_of
 from equalizer.stream.files.earlier_work import Recipe
 from equalizer.stream.files.filtering import Workload
@@ -110,24 +108,8 @@ def apply(
     if not again and recipe.same_filter & set(track.earlier_recipes):
         result = _copy_unchanged(source, target, receipts, overwrite=overwrite)
     else:
-        album_gain = gain_of_the_album(source, target, recipe.same_filter)
-        result = _write_alone(track, album_gain, progress, receipts, overwrite=overwrite)
+        result = write_alone(track, recipe, lambda done: progress("Equalizing", done), receipts, overwrite=overwrite)
     return [_with_cue_sheet(result)]
-
-
-def _write_alone(
-    track: Track, album_gain: float | None, progress: Progress, receipts: Receipts, *, overwrite: bool
-) -> FileResult:
-    tick = functools.partial(progress, "Equalizing")
-    if album_gain is None:
-        return track.write_unclipped(tick, receipts, overwrite=overwrite)
-    gain = min(album_gain, track.safe_gain(tick))
-    result = track.write(gain, tick, receipts, overwrite=overwrite)
-    below_db = float(decibels(album_gain / gain))
-    note = "It has the gain of the rest of its album."
-    if below_db > SAME_LEVEL_DB:
-        note = f"It is {below_db:.2f} dB quieter than the rest of its album. Apply to the whole album with --overwrite."
-    return replace(result, notes=(*result.notes, note))
 
 
 def _copy_unchanged(source: Path, target: Path, receipts: Receipts, *, overwrite: bool) -> FileResult:

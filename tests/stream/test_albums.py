@@ -1,6 +1,7 @@
 """Folders: every track is accounted for, filtered once, and at its album's gain."""
 
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -83,7 +84,8 @@ def test_a_retagged_track_that_cannot_follow_its_album_is_reported():
         ("NameCD1", "NameCD2", True), ("01 - CD1", "02 - CD2", True), ("Диск 1", "Диск 2", True),
         ("CDI", "CDII", True), ("Seaside 1", "Seaside 2", False), ("Taped", "Sided", False),
         ("A/1", "A/02", True), ("A/Part 1", "A/Part Two", True), ("A/Act I - A Street", "A/Act II", True),
-        ("A/19", "A/21", False), ("A, Part 1", "A, Part 2", False), ("Party 1", "Actor 2", False),
+        ("A/19", "A/21", False), ("A/2", "A/5", False), ("A/Act a Fool", "A/1", False),
+        ("A, Part 1", "A, Part 2", False), ("Party 1", "Actor 2", False),
     ],
 )  # fmt: skip
 def test_discs_share_a_gain(first, second, is_one_album):
@@ -115,6 +117,44 @@ def test_a_track_given_alone_joins_its_album_at_the_albums_gain(loud, late, gapl
     (result,) = apply(FILTER, put(f"in/{late}"), f"out/{late}")
     assert is_lowered(late) and gain_db(late) == gain_db(loud).expected
     assert "gain of the rest of its album" in result.notes[-1]
+    assert "failed" not in statuses(apply(FILTER, "in", "out", gapless=gapless)).values()
+
+
+@pytest.mark.parametrize(("album_to", "track_to"), [("link/A", "link/A/CD2/"), ("nas/music/A", "disc/")])
+def test_a_track_given_alone_finds_its_album_through_links(album_to, track_to):
+    os.makedirs("nas/music/A/CD2")
+    os.symlink("nas/music", "link"), os.symlink("nas/music/A/CD2", "disc")
+    put("in/CD1/1.flac", LOUD)
+    (loud,) = apply(FILTER, "in", album_to)
+    assert apply(FILTER, put("in/CD2/1.flac"), track_to)[0].gain_db == loud.gain_db < -2
+
+
+def test_a_track_given_alone_backs_up_another_albums_track_of_its_name():
+    put("in/1.flac", LOUD), put("other/2.flac", LOUD)
+    apply(FILTER, "in", "out"), apply(FILTER, "other", "out")
+    theirs = Path("out/2.flac").read_bytes()
+    apply(FILTER, put("in/2.flac"), "out/")
+    assert Path("out/2.flac.backup-1").read_bytes() == theirs
+
+
+def test_a_lossy_copy_beside_an_album_does_not_hold_its_gain_down():
+    put("in/1.flac", LOUD), put("in/2.flac")
+    first, _ = apply(FILTER, "in", "out")
+    assert apply(FILTER, "in/1.flac", "out/1.mp3")[0].notes[-1].endswith("quieter than the rest of its album.")
+    assert [result.gain_db for result in apply(FILTER, "in", "out")] == [first.gain_db] * 2
+
+
+def test_unrelated_albums_do_not_share_a_gain_for_going_into_numbered_folders():
+    put("loud/1.flac", LOUD), put("soft/1.flac")
+    apply(FILTER, "loud", "out/1")
+    assert apply(FILTER, "soft", "out/2")[0].gain_db == 0
+
+
+def test_a_numbered_box_set_goes_on_past_nine():
+    for disc in range(1, 11):
+        put(f"in/{disc:02}/1.flac", LOUD if disc == 1 else SOFT)
+    apply(FILTER, "in", "out")
+    assert is_lowered("10/1.flac")
 
 
 def test_a_track_given_alone_that_cannot_be_as_loud_as_its_album_says_so():
@@ -122,18 +162,29 @@ def test_a_track_given_alone_that_cannot_be_as_loud_as_its_album_says_so():
     apply(FILTER, "in", "out")
     (result,) = apply(FILTER, put("in/2.flac", LOUD), "out/")
     assert result.gain_db == gain_db("2.flac") and f"{-result.gain_db:.2f} dB quieter" in result.notes[-1]
-    apply(FILTER, "in", "out", overwrite=True)
+    apply(FILTER, "in", "out")
     assert gain_db("1.flac") == gain_db("2.flac").expected
 
 
-@pytest.mark.parametrize("reason", ["another album", "another filter", "a later journal"])
-def test_a_track_given_alone_keeps_its_level_beside_unrelated_outputs(reason):
+@pytest.mark.parametrize(
+    ("source", "correction"), [("other/2.flac", FILTER), ("in/2.flac", ANOTHER), ("in/1.flac", FILTER)]
+)
+def test_a_track_given_alone_ignores_other_albums_other_filters_and_its_former_self(source, correction):
     put("in/1.flac", LOUD)
     apply(FILTER, "in", "out")
-    if reason == "a later journal":
-        Path("out/.equalizer-album.json").write_text('{"version": 99, "tracks": {}}')
-    source = put("other/2.flac" if reason == "another album" else "in/2.flac")
-    (result,) = apply(ANOTHER if reason == "another filter" else FILTER, source, "out/")
+    (result,) = apply(correction, put(source), "out/")
+    assert (result.gain_db, result.notes) == (0, ())
+
+
+@pytest.mark.parametrize(
+    ("key", "value"), [("version", "99"), ("version", "1e999"), ("gain", "5.0"), ("source", r'"\u0000/1.flac"')]
+)
+def test_an_unusable_journal_does_not_stop_a_track_given_alone(key, value):
+    put("in/1.flac", LOUD)
+    apply(FILTER, "in", "out")
+    journal = Path("out/.equalizer-album.json")
+    journal.write_text(re.sub(rf'(?<="{key}": )[^,}}]+', lambda _: value, journal.read_text()))
+    (result,) = apply(FILTER, put("in/2.flac"), "out/")
     assert (result.gain_db, result.notes) == (0, ())
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from equalizer.dsp.arrays import decibels
 from equalizer.errors import EqualizerError, InputError
-from equalizer.stream.files.album_gain import SAME_LEVEL_DB, with_other_discs
+from equalizer.stream.files.album_gain import SAME_LEVEL_DB, discs_beside, earlier_gains
 from equalizer.stream.files.album_level import Retagging, retaggings
 from equalizer.stream.files.journal import Journal, TrackLedger
 from equalizer.stream.files.track import FileResult, Tick, Track
@@ -130,8 +130,12 @@ class Album:
     def _gains_of_what_stays(self) -> dict[Path, float]:
         """Those of the album's earlier outputs that this run will not write again."""
         ours = {track.target for track in self._tracks if track not in self._results and track not in self._refusals}
-        journals = with_other_discs(self._journals).values()
-        gains = {output: gain for one in journals for output, gain in one.gains([self._batch.recipe]).items()}
+        first, recipes, known = self._tracks[0], [self._batch.recipe], {folder.resolve() for folder in self._journals}
+        # Its other discs may have been done by themselves.
+        discs = [disc for disc in discs_beside(first.target.parent) if disc.resolve() not in known]
+        gains = earlier_gains(first.source, discs, recipes)
+        for journal in self._journals.values():
+            gains |= journal.gains(recipes)
         return {output: gain for output, gain in gains.items() if output not in ours}
 
     def _note_louder(self, staying: dict[Path, float], gain: float) -> None:

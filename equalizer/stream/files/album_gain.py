@@ -1,32 +1,77 @@
-"""The gain at which earlier runs left an album."""
+"""The gain at which earlier runs left an album, and a track that joins it by itself."""
 
 import contextlib
-from collections.abc import Collection
+import os
+from collections.abc import Collection, Iterable
+from dataclasses import replace
 from pathlib import Path
 
+from equalizer.dsp.arrays import decibels
 from equalizer.errors import InputError
-from equalizer.stream.files.finding import album_of
-from equalizer.stream.files.journal import Journal
+from equalizer.formats.outputs import Ledger
+from equalizer.stream.files.earlier_work import Recipe
+from equalizer.stream.files.finding import album_of, output_name
+from equalizer.stream.files.journal import Journal, TrackLedger
+from equalizer.stream.files.track import FileResult, Tick, Track
 
 SAME_LEVEL_DB = 0.01
 
 
-def with_other_discs(journals: dict[Path, Journal]) -> dict[Path, Journal]:
-    """These journals of one album's folders, and those of its discs that were done by themselves."""
-    known, album = {folder.absolute() for folder in journals}, album_of(next(iter(journals)).absolute())
-    others: dict[Path, Journal] = {}
-    with contextlib.suppress(OSError, InputError):
-        discs = (one for one in album[0].iterdir() if one not in known and album_of(one) == album)
-        others = {disc: Journal(disc) for disc in discs}
-    return journals | others
+def _spellings(path: Path) -> set[Path]:
+    """As it was typed, and as links lead. Either may be the one with a disc's name, or the one that a journal used."""
+    return {Path(os.path.abspath(path)), Path(os.path.realpath(path))}
 
 
-def gain_of_the_album(source: Path, target: Path, recipes: Collection[str]) -> float | None:
-    """For a track that is done by itself. None unless its own album is in the target's folder, under these recipes."""
-    album, gains = album_of(source.parent.resolve()), []
-    with contextlib.suppress(InputError):  # a later release's journal must not stop a single file
-        for folder, journal in with_other_discs({target.parent: Journal(target.parent)}).items():
+def discs_beside(folder: Path) -> set[Path]:
+    """The folders whose names make them one album with this one, itself included."""
+    discs = {folder}
+    for album in map(album_of, _spellings(folder)):
+        with contextlib.suppress(OSError):
+            discs |= {one for one in album[0].iterdir() if album_of(one) == album}
+    return discs
+
+
+def earlier_gains(source: Path, folders: Iterable[Path], recipes: Collection[str]) -> dict[Path, float]:
+    """Of the outputs in `folders` that were made from the album of the track `source`, under one of `recipes`."""
+    albums, gains = set(map(album_of, _spellings(source.parent))), {}
+    for folder in folders:
+        with contextlib.suppress(InputError, ValueError):  # a journal that we cannot use must not stop other music
+            journal = Journal(folder)
             for output, gain in journal.gains(recipes).items():
-                made_from = (folder / str(journal.entry(output).get("source"))).parent
-                gains += [gain] * (album_of(made_from.resolve()) == album)
-    return min(gains, default=None)
+                origin = Path(str(journal.entry(output).get("source"))).parent
+                origins = {one for base in _spellings(folder) for one in _spellings(base / origin)}
+                if albums & set(map(album_of, origins)):
+                    gains[folder.resolve() / output.name] = gain
+    return gains
+
+
+def write_alone(track: Track, recipe: Recipe, tick: Tick, receipts: Ledger, *, overwrite: bool) -> FileResult:
+    """At its album's gain, if the rest of that went to the same place."""
+    folder, name = track.target.parent, track.target.name
+    gains = earlier_gains(track.source, discs_beside(folder), recipe.same_filter)
+    gains.pop(folder.resolve() / name, None)
+    if not gains:
+        return track.write_unclipped(tick, receipts, overwrite=overwrite)
+    gain = min(*gains.values(), track.safe_gain(tick))
+    ledger = _place_in_the_journal(track, recipe)
+    result = track.write(gain, tick, ledger or receipts, overwrite=overwrite)
+    if ledger:
+        ledger.arrived(gain=gain)
+    below_db = float(decibels(min(gains.values()) / gain))
+    note = "It has the gain of the rest of its album."
+    if below_db > SAME_LEVEL_DB:
+        cure = " Apply to the whole album to even them out." * bool(ledger)
+        note = f"It is {below_db:.2f} dB quieter than the rest of its album.{cure}"
+    return replace(result, notes=(*result.notes, note))
+
+
+def _place_in_the_journal(track: Track, recipe: Recipe) -> TrackLedger | None:
+    """So that a later run on the folder knows the file as its own. None unless that run would write the same file."""
+    source = os.path.relpath(track.source, track.target.parent)
+    with contextlib.suppress(InputError):
+        journal = Journal(track.target.parent)
+        is_anothers = journal.entry(track.target).get("source") not in (None, source)
+        if track.target.name == output_name(track.source) and not is_anothers:
+            journal.note(track.target, source=source, made_from=[recipe.name], safe_gain=None)
+            return TrackLedger(journal, track.target)
+    return None

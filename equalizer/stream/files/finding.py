@@ -42,8 +42,9 @@ _DISC = re.compile(
     re.IGNORECASE | re.DOTALL,
 )
 
-# Only as a folder's whole name, or its start: `Name, Part 2` is often an album of its own, and so is `21`.
-_PART = re.compile(rf"0?[1-9]|(part(ie|e)?|pt|teil|act[eo]?|akt){_DISC_NUMBER}.*", re.IGNORECASE | re.DOTALL)
+# Only at the start of a name, since `Name, Part 2` is often an album of its own. A letter would fit `Act a Fool`.
+_PART = re.compile(rf"(part(ie|e)?|pt|teil|act[eo]?|akt)(?!\W+[a-h]\b){_DISC_NUMBER}.*", re.IGNORECASE | re.DOTALL)
+_BARE_NUMBER = re.compile(r"[0-9]{1,2}")
 
 
 def _natural(path: Path) -> list[Any]:
@@ -83,12 +84,20 @@ def output_name(source: Path) -> str:
 
 def album_of(folder: Path) -> tuple[Path, str]:
     """The same for `CD1`, `Disc 2` and the folder that holds them, and for `Name (Disc 1)` and `Name (Disc 2)`."""
-    if _PART.fullmatch(folder.name):
+    if _PART.fullmatch(folder.name) or _is_counted_from_one(folder):
         return album_of(folder.parent)
     disc = _DISC.fullmatch(folder.name)
     if not disc:
         return folder, ""
     return (folder.parent, disc["album"].lower()) if disc["album"] else album_of(folder.parent)  # as in Disc 1/Side A
+
+
+def _is_counted_from_one(folder: Path) -> bool:
+    """Discs are `1`, `2`, `3`, with none left out. Albums called `19` and `21` are not."""
+    return bool(_BARE_NUMBER.fullmatch(folder.name)) and all(
+        os.path.isdir(folder.with_name(f"{number}")) or os.path.isdir(folder.with_name(f"{number:02}"))
+        for number in range(1, int(folder.name))
+    )
 
 
 class Walk:

@@ -30,7 +30,7 @@ class Journal:
         self._path, self._lock = folder / NAME, threading.Lock()
         self._tracks: dict[str, dict[str, Any]] = {}
         version = VERSION
-        with contextlib.suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
+        with contextlib.suppress(OSError, ValueError, KeyError, TypeError, AttributeError, OverflowError):
             stored = json.loads(self._path.read_bytes())
             version = max(int(stored["version"]), 1)
             self._tracks = {name: dict(entry) for name, entry in stored["tracks"].items()}
@@ -57,7 +57,7 @@ class Journal:
         return {
             output: gain
             for output, gain in gains.items()
-            if isinstance(gain, float) and gain > 0 and self.recipe(output) in recipes and os.path.exists(output)
+            if isinstance(gain, float) and 0 < gain <= 1 and self.recipe(output) in recipes and os.path.exists(output)
         }
 
     def seems_ours(self, target: Path) -> bool:
