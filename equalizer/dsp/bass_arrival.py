@@ -7,11 +7,12 @@ import numpy as np
 
 from equalizer.dsp.arrays import Array
 from equalizer.dsp.audibility import BASS_THRESHOLD_MS
-from equalizer.dsp.hearing import bass_measured, heard_in
+from equalizer.dsp.hearing import Heard, bass_measured, heard_in
 from equalizer.dsp.response import Response
 
 AUDIBLE_BASS = f"the {BASS_THRESHOLD_MS:g} ms or so that can be heard"
 _PLAINLY_EARLY_MS = 1  # bass that is nearer than this is on time, and needs no other word
+_BOTH_WAYS = "out of step"  # when a speaker or a seat is audibly on the other side from the average
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +21,10 @@ class BassArrival:
 
     frequency_hz: Array
     arrival_ms: Array
+
+    @classmethod
+    def of(cls, heard: Heard, bass_hz: Array) -> "BassArrival":
+        return cls(bass_hz, np.array([heard.arrival_ms(hz) for hz in bass_hz]))
 
     @property
     def late_ms(self) -> float:
@@ -34,7 +39,7 @@ def bass_arrivals(sides: Sequence[Response], channel: int, top_hz: float) -> lis
     """
     heard = [heard_in(response, channel, top_hz) for response in sides]
     bass_hz = bass_measured(sides[0], channel, heard[0])
-    return [BassArrival(bass_hz, np.array([one.arrival_ms(hz) for hz in bass_hz])) for one in heard if len(bass_hz)]
+    return [BassArrival.of(one, bass_hz) for one in heard if len(bass_hz)]
 
 
 def late_before_and_after(arrivals: Sequence[BassArrival]) -> tuple[float, float] | None:
@@ -42,15 +47,20 @@ def late_before_and_after(arrivals: Sequence[BassArrival]) -> tuple[float, float
 
 
 def on_average(arrivals: Sequence[BassArrival]) -> tuple[float, str]:
-    """How far the bass is from the pulse in ms, and whether that is "late" or "early"."""
-    is_early = np.mean([one.arrival_ms.mean() for one in arrivals]) < -_PLAINLY_EARLY_MS
-    return float(np.mean([one.late_ms for one in arrivals])), "early" if is_early else "late"
+    """How far the bass is from the pulse in ms, and the word for which way."""
+    signed_ms, way = [one.arrival_ms.mean() for one in arrivals], "late"
+    if np.mean(signed_ms) < -_PLAINLY_EARLY_MS:
+        way = "early" if max(signed_ms) <= BASS_THRESHOLD_MS else _BOTH_WAYS
+    elif min(signed_ms) < -BASS_THRESHOLD_MS:
+        way = _BOTH_WAYS
+    return float(np.mean([one.late_ms for one in arrivals])), way
 
 
 def bass_change(before: Sequence[BassArrival], after: Sequence[BassArrival]) -> str:
     """As in "from 11.2 to 3.8 ms late"."""
     (was_ms, way_was), (now_ms, way_now) = on_average(before), on_average(after)
-    return f"from {was_ms:.1f}{f' ms {way_was}' * (way_was != way_now)} to {now_ms:.1f} ms {way_now}"
+    was = f"{was_ms:.1f}" if way_was == way_now else f"{was_ms:.1f} ms {way_was}"
+    return f"from {was} to {now_ms:.1f} ms {way_now}"
 
 
 def bass_verdict(before: Sequence[BassArrival], after: Sequence[BassArrival] = ()) -> str:

@@ -149,11 +149,6 @@ def bass_played(heard: Heard) -> Array:
     return np.intersect1d(heard.playing(BASS_HZ), heard.playing(EAR_HZ, 2 * PLAYING_WITHIN_DB))
 
 
-def late_ms(heard: Heard, bass_hz: Array) -> float:
-    """How far these third octaves arrive from the pulse, either way, on average."""
-    return float(np.mean([abs(heard.arrival_ms(centre)) for centre in bass_hz]))
-
-
 def heard_in(response: Response, channel: int, top_hz: float) -> Heard:
     """Up to `top_hz`, where the speaker ends. A corrected response may start early, so its lead is kept."""
     rate, (low, high) = response.sample_rate, valid_band(response)

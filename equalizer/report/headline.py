@@ -36,8 +36,8 @@ def headline(report: Report, speakers: Sequence[Speaker]) -> str:
 
 def late_ms(speakers: Sequence[Speaker]) -> list[float]:
     """For each side, the average over speakers and positions. Empty if none plays bass."""
-    sides = [[one.late_ms for speaker in speakers for one in speaker.arrivals(side)] for side in (0, -1)]
-    return [float(np.mean(side)) for side in sides[: len(speakers[0].view.sides)] if side]
+    sides = [[one for speaker in speakers for one in speaker.arrivals(side)] for side in (0, -1)]
+    return [on_average(side)[0] for side in sides[: len(speakers[0].view.sides)] if side]
 
 
 def is_about_the_bass(speakers: Sequence[Speaker]) -> bool:

@@ -102,8 +102,8 @@ def analyze(
     grid = log_grid(band)
     curves = tuple(estimate_delay(measured, channel, grid, window) for channel in channels)
     notes = (f"The band is {describe(band)}.", f"The window keeps {window}.", *reading_notes([measured]))
-    names = tuple(plain_name("".join(measured.channel_names[channel : channel + 1])) for channel in channels)
-    with_bass = band_hz is None or band[0] < BASS_HZ[-1]
+    names = (*map(plain_name, measured.channel_names), *[""] * len(curves))[: len(curves)]
+    with_bass = band_hz is None or (band[0] < BASS_HZ[-1] and band[1] > BASS_HZ[0])
     result = Analysis(
         channels=curves,
         channel_names=names,

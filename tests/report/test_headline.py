@@ -57,6 +57,11 @@ def test_bass_that_comes_first_is_called_early():
     assert "was 11.7 ms late and should now be 11.3 ms early" in said(compared(response(bass_after(11)), early))
 
 
+@pytest.mark.parametrize(("early_ms", "late_ms"), [(-12, 14), (-16, 8)])
+def test_early_and_late_speakers_do_not_cancel_into_one_word(early_ms, late_ms):
+    assert "ms out of step on average, over" in said(compared(response(bass_after(early_ms), bass_after(late_ms))))
+
+
 def test_the_verdicts_call_it_early_too():
     early = response(bass_after(-12))
     assert "The bass is 11.3 ms early, over" in equalizer.analyze(early).verdict
@@ -64,7 +69,7 @@ def test_the_verdicts_call_it_early_too():
     assert re.match(r"The bass goes from 11.3 ms early to 0.\d ms late, now under", designed.verdict)
 
 
-@pytest.mark.parametrize(("band_hz", "with_bass"), [((30, 16000), True), ((300, 16000), False)])
+@pytest.mark.parametrize(("band_hz", "with_bass"), [((30, 16000), True), ((300, 16000), False), ((20, 35), False)])
 def test_an_analysis_speaks_of_the_bass_unless_its_band_leaves_that_out(band_hz, with_bass):
     verdict = equalizer.analyze(response(bass_after(11)), band_hz=band_hz, report="report.html").verdict
     opening = re.search(r'class="headline">(.*?)<', Path("report.html").read_text())[1]

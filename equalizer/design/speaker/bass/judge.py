@@ -9,6 +9,7 @@ from equalizer.design.speaker.bass.seat import Seat
 from equalizer.design.speaker.settings import DesignSettings
 from equalizer.dsp import hearing
 from equalizer.dsp.arrays import decibels, power_of_two
+from equalizer.dsp.bass_arrival import BassArrival, bass_change, late_before_and_after
 from equalizer.dsp.correction import ChannelFilter, filtered, frequency_response
 from equalizer.dsp.hearing import Heard
 from equalizer.dsp.noise import AUDIBLE_HZ
@@ -39,14 +40,15 @@ def judge(seat: Seat, channel_filter: ChannelFilter, settings: DesignSettings) -
         tuple(focus(np.pad(sound, (0, rate)), rate, band) for sound in sounds)
         for band in filter(None, (settings.band_hz, band_hz))
     ]
-    late = tuple(hearing.late_ms(one, seat.bass_hz) for one in timed) if len(seat.bass_hz) else None
+    arrivals = [BassArrival.of(one, seat.bass_hz) for one in timed if len(seat.bass_hz)]
+    late = late_before_and_after(arrivals)
     pre_echoes_db = [_pre_echo_db(one, channel_filter) for one in filter(None, (seat, seat.alone))]
 
     harm, pre_echoes = None, False
     if fallen := [(before, after) for before, after in focuses if after < before - _FOCUS_LOSS]:
         harm = "the focus would fall from {:.2f} to {:.2f}".format(*fallen[0])
     elif late and late[1] > late[0] + _LATER_MS:
-        harm = f"the bass would go from {late[0]:.1f} to {late[1]:.1f} ms late"
+        harm = f"the bass would go {bass_change(arrivals[:1], arrivals[1:])}"
     elif over := [now for was, now in pre_echoes_db if now > max(settings.pre_echo_db, was) + _OVER_LIMIT_DB]:
         harm, pre_echoes = f"the pre-echo would rise to {max(over):.0f} dB", True
     elif channel_filter.stages and not settings.band_hz and timed[1].is_upside_down():
@@ -55,7 +57,7 @@ def judge(seat: Seat, channel_filter: ChannelFilter, settings: DesignSettings) -
         harm = f"the level would ripple by {ripple_db:.2f} dB"
     return Judgement(
         focus=(focuses[0][0], focuses[0][1]),
-        late_ms=(late[0], late[1]) if late else None,
+        late_ms=late,
         pre_echo_db=pre_echoes_db[0],
         harm=harm,
         pre_echoes=pre_echoes,
