@@ -28,6 +28,10 @@ _DESKTOP_BLOCK_S, _BLOCKS_BUFFERED = 256 / 48000, 5
 _WIRING_EVERY_S = 0.25
 _LONGEST_LATENCY_S = 1.0  # JACK reports more than this where its graph has a loop
 
+# A native callback reaches the filters by raw addresses, and runs on after the worker's job has returned and let go
+# of everything. Each Python callback's owner holds that memory, so it stays here until the process ends.
+_kept_alive: list[Any] = []
+
 
 @dataclass(frozen=True, kw_only=True)
 class Route:
@@ -69,7 +73,6 @@ class Duplex:
         self.one_clock = _share_a_clock(source, sink)
         self.input_rate = self.rate if self.one_clock else source.default_rate_hz
         self._streams: list[Any] = []
-        self._kept_alive: list[Any] = []
         self._desktop: DesktopStreams | None = None
         self._relay: Relay | None = None
         self._error: Exception | None = None
@@ -170,8 +173,7 @@ class Duplex:
                     arguments[-4].fill(0)
                 self._error = error
 
-        # The callback's owner holds the filters' memory, which must outlive the stream.
-        self._kept_alive += [callback, native]
+        _kept_alive.append((callback, native))
         with portaudio.opening(f"{' into '.join(repr(device.name) for device in devices)} at {rate} Hz"):
             if native:
                 pointers = {"callback": sd._ffi.cast("void*", native[0]), "userdata": sd._ffi.from_buffer(native[1])}

@@ -2,6 +2,8 @@
 
 import re
 import signal
+import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -120,6 +122,31 @@ def test_run_equals_the_offline_result(rig, tmp_path, engine, stop, make):
         assert difference(rig.play(noise(1)), offline(make(), noise(1))) < 1e-6
         player.send_signal(stop)
         assert player.wait(10) == 0
+
+
+ABANDON_A_STREAM = """
+import gc, weakref
+from equalizer import worker
+from equalizer.audio.duplex import Route
+from equalizer.stream.live.stream import LiveStream
+
+stream = LiveStream(Route(input="loopback", output="speaker"), 2, "numba", None)
+stream.start()
+mixer = weakref.ref(stream.mixer)
+del stream
+gc.collect()
+print(mixer() is not None)
+for clean_up in reversed(worker.at_exit):
+    clean_up()
+"""
+
+
+def test_the_filters_memory_outlives_the_job_while_the_native_callback_runs(rig):
+    """A worker closes its streams only after its job has returned."""
+    need_numba()
+    rig.connect_speaker()
+    done = subprocess.run([sys.executable, "-c", ABANDON_A_STREAM], capture_output=True, text=True, timeout=120)
+    assert (done.returncode, done.stdout) == (0, "True\n"), done.stderr
 
 
 def test_run_reloads_maps_channels_and_survives_a_broken_file(rig, tmp_path):

@@ -125,7 +125,7 @@ def _speaker(path, noise):
     with client:
         print("ready", flush=True)
         sys.stdin.read()
-        # Leaving can hang inside libjack. This timer needs no GIL, which a cancelled callback may still hold.
+        # Leaving hangs if another client has crashed in mid-cycle, since a synchronous server waits for it.
         faulthandler.dump_traceback_later(3, exit=True)
 
 
