@@ -71,13 +71,13 @@ def test_a_sink_whose_wav_is_gone_leaves_the_server_running(assert_plays):
     assert_plays(uneven_stereo())
 
 
-@pytest.mark.parametrize("rate", [44100, 96000])
-def test_a_filter_at_another_rate_than_the_servers(rate, tmp_path_factory):
+@pytest.mark.parametrize(("rate", "quantum"), [(44100, 8192), (96000, 3072)])
+def test_a_filter_at_another_rate_than_the_servers(rate, quantum, tmp_path_factory):
     noise = np.pad(np.random.default_rng(0).uniform(-0.25, 0.25, (20000, 2)), ((0, 4000), (0, 0)))
     low = signal.sosfilt(signal.butter(8, 3000, fs=RATE, output="sos"), noise, axis=0)
     equalizer.export(equalizer.Correction.from_sos(crossovers(300, 900, rate=rate), rate), "pipewire", CONFIG)
     # At twice the rate, the usual quantum would not fit PipeWire's largest buffer.
-    heard = through_pipewire(write("in.wav", low), tmp_path_factory.mktemp("pw"), quantum=2048)
+    heard = through_pipewire(write("in.wav", low), tmp_path_factory.mktemp("pw"), quantum)
     want = signal.sosfilt(crossovers(300, 900), low, axis=0)
     # Resampling delays by part of a sample. Aligning to 1/16 of one leaves up to 0.25 * 2 pi * 3000 / 48000 / 32.
     assert difference(*(signal.resample_poly(sound, 16, 1) for sound in (heard, want))) < 3e-3

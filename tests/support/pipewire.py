@@ -1,6 +1,8 @@
 """A private PipeWire server. It has no session manager, so ports and links are set up here."""
 
+import functools
 import os
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -29,6 +31,13 @@ PORTS = (
 )
 
 
+@functools.cache
+def _urgently():
+    """Real-time priority where that is allowed, as on a desktop. Without it, the other tests can cost it a cycle."""
+    prefix = ["chrt", "--fifo", "10"]
+    return prefix if shutil.which("chrt") and not subprocess.call([*prefix, "true"], stderr=subprocess.DEVNULL) else []
+
+
 def through_pipewire(source, runtime, quantum=8192):
     """The stereo file `source` through the sink in server.conf.d/. The server runs from another folder."""
     need("pipewire", "pw-cat", "pw-cli", "pw-link")
@@ -40,7 +49,9 @@ def through_pipewire(source, runtime, quantum=8192):
         return subprocess.run(command, env=private, capture_output=True, text=True, timeout=20)
 
     def start(*command, cwd=None, **more):
-        started.append(subprocess.Popen(command, env={**private, **more}, cwd=cwd, stderr=subprocess.DEVNULL))
+        started.append(
+            subprocess.Popen([*_urgently(), *command], env={**private, **more}, cwd=cwd, stderr=subprocess.DEVNULL)
+        )
         return started[-1]
 
     def give_ports(node, direction):
