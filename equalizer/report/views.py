@@ -84,7 +84,7 @@ def channel_view(comparison: Comparison, channel: int) -> ChannelView:
         hz = log_grid(_shown_band(comparison, plays_hz))
         responses = {"Before": comparison.before, comparison.after_label: comparison.after}
     heard = [mains_with_subwoofers(response, comparison.subwoofers) for response in responses.values()]
-    arrivals, sides = _bass_arrivals(comparison, heard, channel), []
+    arrivals, sides = _bass_arrivals(comparison, heard, channel, plays_hz[1]), []
     for (label, response), with_subwoofers, bass in zip(responses.items(), heard, arrivals, strict=True):
         curves = traces(response, channel, hz, comparison.window, comparison.target, plays_hz)
         sides.append(Side(label=label, traces=curves, heard=with_subwoofers, bass=bass))
@@ -104,7 +104,7 @@ def outlines(comparison: Comparison, like: ChannelView) -> tuple[Outline, ...]:
     channel, grids = like.channel, like.sides[0].traces
     responses = list(filter(None, (comparison.before, comparison.after)))
     heard = [mains_with_subwoofers(response, comparison.subwoofers) for response in responses]
-    arrivals = _bass_arrivals(comparison, heard, channel)
+    arrivals = _bass_arrivals(comparison, heard, channel, usable_bands(comparison.before, channel)[0][1])
     return tuple(
         Outline(
             delay_after_treble(response, channel, grids.frequency_hz, comparison.window, comparison.target)[0],
@@ -132,8 +132,9 @@ def _uncorrected(comparison: Comparison, channel: int, shown_hz: Band) -> tuple[
     return ((0, low),) * int(low > _SLIVER * shown_hz[0]) + ((high, np.inf),) * int(shown_hz[1] > _SLIVER * high)
 
 
-def _bass_arrivals(comparison: Comparison, sides: list[Response], channel: int) -> Sequence[BassArrival | None]:
-    top_hz = usable_bands(comparison.before, channel)[0][1]
+def _bass_arrivals(
+    comparison: Comparison, sides: list[Response], channel: int, top_hz: float
+) -> Sequence[BassArrival | None]:
     return (comparison.with_bass and bass_arrivals(sides, channel, top_hz)) or [None] * len(sides)
 
 

@@ -84,8 +84,8 @@ def analyze(
     warnings = list(measured.warnings)
     window = Window(None if gate_ms is None else checks.gate_ms(gate_ms))
     rate, channels = measured.sample_rate, range(measured.channel_count)
+    found = [usable_bands(measured, channel) for channel in channels]
     if band_hz is None:
-        found = [usable_bands(measured, channel) for channel in channels]
         bands = np.array([clean or plays for plays, clean in found])
         band = (float(bands[:, 0].min()), float(bands[:, 1].max()))
         if not all(clean for _, clean in found):
@@ -108,7 +108,7 @@ def analyze(
         channels=curves,
         channel_names=names,
         band_hz=band,
-        verdict=(_on_the_bass(measured) if with_bass else "") + _verdict(curves, names),
+        verdict=(_on_the_bass(measured, [plays for plays, _ in found]) if with_bass else "") + _verdict(curves, names),
         notes=notes,
         warnings=tuple(warnings),
     )
@@ -131,8 +131,7 @@ def analysis_report(result: Analysis, response: Response, window: Window, *, wit
     )
 
 
-def _on_the_bass(response: Response) -> str:
-    plays = [usable_bands(response, channel)[0] for channel in range(response.channel_count)]
+def _on_the_bass(response: Response, plays: Sequence[checks.Band]) -> str:
     heard = mains_with_subwoofers(response, subwoofers_among(plays))
     arrivals = [one for channel, (_, top_hz) in enumerate(plays) for one in bass_arrivals([heard], channel, top_hz)]
     return f"{bass_verdict(arrivals)} " if arrivals else ""

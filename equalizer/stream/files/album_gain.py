@@ -1,6 +1,7 @@
 """The gain at which earlier runs left an album, and a track that joins it by itself."""
 
 import contextlib
+import functools
 import os
 from collections.abc import Collection, Iterable
 from dataclasses import replace
@@ -34,13 +35,16 @@ def discs_beside(folder: Path) -> set[Path]:
 def earlier_gains(source: Path, folders: Iterable[Path], recipes: Collection[str]) -> dict[Path, float]:
     """Of the outputs in `folders` that were made from the album of the track `source`, under one of `recipes`."""
     albums, gains = set(map(album_of, _spellings(source.parent))), {}
+
+    @functools.cache  # a folder's tracks nearly all have one origin
+    def is_of_the_album(folder: Path, origin: Path) -> bool:
+        return any(album_of(one) in albums for base in _spellings(folder) for one in _spellings(base / origin))
+
     for folder in folders:
         with contextlib.suppress(InputError, ValueError):  # a journal that we cannot use must not stop other music
             journal = Journal(folder)
             for output, gain in journal.gains(recipes).items():
-                origin = Path(str(journal.entry(output).get("source"))).parent
-                origins = {one for base in _spellings(folder) for one in _spellings(base / origin)}
-                if albums & set(map(album_of, origins)):
+                if is_of_the_album(folder, Path(str(journal.entry(output).get("source"))).parent):
                     gains[folder.resolve() / output.name] = gain
     return gains
 
