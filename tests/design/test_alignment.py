@@ -95,3 +95,9 @@ def test_a_band_that_was_never_measured_is_refused(known):
 def test_an_alignment_that_makes_the_bass_later_says_so():
     files = [real(f"rooms/audyssey_{name}.wav") for name in ("main_left", "main_right", "sub1")]
     assert "ms late, which can be heard" in equalizer.align(files, mains=2, sections=1).warnings[-1]
+
+
+def test_a_woofer_with_no_treble_is_aligned_without_a_word_on_late_bass():
+    woofer = signal.sosfilt(signal.butter(8, 200, fs=RATE, output="sos"), MAIN)
+    result = equalizer.align([response(woofer), response(sub(3))], band_hz=(40, 160))
+    assert result.loss_after_db[0] < result.loss_before_db[0] and "bass goes" not in " ".join(result.warnings)

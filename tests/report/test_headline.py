@@ -76,6 +76,12 @@ def test_an_analysis_speaks_of_the_bass_unless_its_band_leaves_that_out(band_hz,
     assert [text.startswith("The bass is 11.7 ms late") for text in (verdict, opening)] == [with_bass] * 2
 
 
+def test_a_small_speakers_bass_is_spoken_of_though_the_automatic_band_starts_above_it():
+    small = signal.sosfilt(signal.butter(2, 500, "high", fs=RATE, output="sos"), bass_after(3))
+    analysis = equalizer.analyze(response(small))
+    assert analysis.band_hz[0] >= 200 and analysis.verdict.startswith("The bass is")
+
+
 def test_early_bass_is_drawn_against_the_threshold_on_its_own_side():
     def thresholds(ms):
         chart = speaker_charts.bass_arrival(speakers_in([compared(response(bass_after(ms)))]))

@@ -137,6 +137,26 @@ def test_a_track_given_alone_backs_up_another_albums_track_of_its_name():
     assert Path("out/2.flac.backup-1").read_bytes() == theirs
 
 
+def test_only_outputs_that_are_still_there_set_the_gain_even_if_they_were_done_alone():
+    put("in/1.flac", LOUD)
+    (loud,) = apply(FILTER, "in", "out")
+    apply(FILTER, put("in/2.flac"), "out/")
+    os.remove("out/1.flac")
+    assert apply(FILTER, put("in/3.flac"), "out/")[0].gain_db == loud.gain_db < -2
+    os.remove("out/2.flac"), os.remove("out/3.flac")
+    assert apply(FILTER, put("in/4.flac"), "out/")[0].gain_db == 0
+
+
+def test_a_track_given_alone_leaves_a_later_releases_journal_as_it_is():
+    put("in/CD1/1.flac", LOUD)
+    apply(FILTER, "in", "out")
+    journal, later = Path("out/CD2/.equalizer-album.json"), '{"version": 99, "tracks": {}}'
+    journal.parent.mkdir()
+    journal.write_text(later)
+    apply(FILTER, put("in/CD2/1.flac"), "out/CD2/")
+    assert is_lowered("CD2/1.flac") and journal.read_text() == later
+
+
 def test_a_lossy_copy_beside_an_album_does_not_hold_its_gain_down():
     put("in/1.flac", LOUD), put("in/2.flac")
     first, _ = apply(FILTER, "in", "out")
@@ -177,7 +197,8 @@ def test_a_track_given_alone_ignores_other_albums_other_filters_and_its_former_s
 
 
 @pytest.mark.parametrize(
-    ("key", "value"), [("version", "99"), ("version", "1e999"), ("gain", "5.0"), ("source", r'"\u0000/1.flac"')]
+    ("key", "value"),
+    [("version", "99"), ("version", "1e999"), ("gain", "5.0"), ("gain", "0.0"), ("source", r'"\u0000/1.flac"')],
 )
 def test_an_unusable_journal_does_not_stop_a_track_given_alone(key, value):
     put("in/1.flac", LOUD)
