@@ -51,7 +51,8 @@ def test_the_service_measures_and_plays_in_one_sitting(desktop, tmp_path):
         assert client.until(job_ended)["job"]["state"] == "cancelled"
         for job, request in (("measure", {}), ("design", {"measurements": ["Seat"]})):
             client.post(f"/api/jobs/{job}", json={"name": "Seat", **request}).raise_for_status()
-            assert client.until(job_ended)["job"]["state"] == "done"
+            ended = client.until(job_ended)["job"]
+            assert ended["state"] == "done", str(ended)
         assert equalizer.Correction.load("data/filters/Seat.yaml").sample_rate == 48000
         client.patch("/api/playback", json={"filter": "Seat", "playing": True, "system": True}).raise_for_status()
         client.until(is_playing)
